@@ -15,9 +15,10 @@ from bayescov.inference.observation import noise_unit
 from bayescov.inference.settings import HierarchicalSettings
 from bayescov.inference.step.method import PopulationStep
 from bayescov.inference.step.proposals import Proposals
-from bayescov.inference.step.tuning import evenly
+from bayescov.inference.step.tuning import visits_a_chain
 from bayescov.jobs import Arrays
 from bayescov.solver import failed_solves
+from bayescov.thinning import evenly
 
 # Prefixes of the keys in a job's result: the draws, their statistics, the state to continue from,
 # and what the chain found that others can learn from.
@@ -88,11 +89,7 @@ def _compiled(cohort: Cohort, settings: HierarchicalSettings) -> _Compiled:
 
 
 def proposals_in(state: Arrays) -> Proposals:
-    return Proposals(**{f.name: state[f.name].copy() for f in fields(Proposals)})
-
-
-def visits_a_chain(people: int) -> int:
-    return int(np.clip(400_000 // people, 150, 700))
+    return Proposals(**{f.name: state[f.name].copy(order="C") for f in fields(Proposals)})
 
 
 def population_stretch(
@@ -137,10 +134,11 @@ def population_stretch(
         )
     assert compiled.step.proposals is not None
     state = asdict(compiled.step.proposals) | _prefixed("point.", points[-1])
-    densities = compiled.step.densities
+    densities, seen = compiled.step.densities, compiled.step.seen
     found = {
-        "explored": evenly(compiled.step.explored, visits_a_chain(len(cohort.ids))),
-        "scouted": np.array(compiled.step.scouted),
+        "explored": np.array(evenly(seen.explored, visits_a_chain(len(cohort.ids)))),
+        "scouted": np.array(seen.scouted),
+        "gradients": compiled.step.proposals.gradients(seen.forces),
         "commons": densities.unlogged(
             np.array([densities.flatten(p)[0] for p in points[tune // 2 :]])
         ),

@@ -12,12 +12,12 @@ from bayescov.inference.chains import (
     part,
     population_stretch,
     proposals_in,
-    visits_a_chain,
 )
 from bayescov.inference.sampling import Sampling
 from bayescov.inference.settings import HierarchicalSettings
-from bayescov.inference.step.tuning import evenly
+from bayescov.inference.step.tuning import FEWEST_FORCES, visits_a_chain
 from bayescov.jobs import Arrays, Jobs
+from bayescov.thinning import evenly
 
 # A stretch is what an interruption can lose.
 _PERSON_DRAWS_A_STRETCH = 250_000
@@ -43,7 +43,10 @@ def _share_discoveries(
     shared.carry_rates = np.mean([state["carry_rates"] for state in states], axis=0)
     shared.fit_carrying(np.hstack([[chain["commons"] for chain in stretch] for stretch in recent]))
     shared.carry_steps = np.mean([state["carry_steps"] for state in states], axis=0).clip(0.5, 2)
-    names += ["curvature", "pull", "exchange", "ridge_axes"]
+    gradients = np.vstack([chain["gradients"] for stretch in recent for chain in stretch])
+    if len(gradients) >= FEWEST_FORCES:
+        shared.fit_gliding(gradients)
+    names += ["glide_axes", "glide_step", "curvature", "pull", "exchange", "ridge_axes"]
     names += ["carry_axes", "carry_steps", "carry_rates"]
     return [state | {name: getattr(shared, name) for name in names} for state in states]
 

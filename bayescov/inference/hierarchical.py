@@ -29,7 +29,7 @@ from bayescov.inference.groups import labelled
 from bayescov.inference.model import hierarchical_model
 from bayescov.inference.sampling import Sampling
 from bayescov.inference.settings import HierarchicalSettings
-from bayescov.inference.step.tuning import LARGE_COHORT
+from bayescov.inference.step.effort import LARGE_COHORT
 from bayescov.jobs import Arrays, Jobs
 
 DEFAULT_DRAWS = 1000

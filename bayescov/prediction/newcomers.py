@@ -15,7 +15,7 @@ from bayescov.cohort import Cohort
 from bayescov.inference.observation import Observation, noise_unit
 from bayescov.inference.predictive import expected_values
 from bayescov.inference.settings import HierarchicalSettings
-from bayescov.inference.step.mixture import fit_mixture
+from bayescov.inference.step.clustering import fit_mixture
 from bayescov.inference.step.scouting import resample, scout
 from bayescov.prediction.population import log10_rate_distribution
 from bayescov.solver import Floats, Integers, edges_of

@@ -10,12 +10,12 @@ from typing import Any
 
 from bayescov import __version__
 from bayescov.cohort import Cohort
+from bayescov.compiling import source_digest
 from bayescov.inference.observation import usable_swabs
 from bayescov.inference.sampling import Sampling
 from bayescov.inference.settings import HierarchicalSettings, MleSettings, Settings
 from bayescov.jobs import Jobs
 from bayescov.run.run import HierarchicalRun, MleRun
-from bayescov.solver.kernel import source_digest
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pytensor", "pymc", "nutpie", "arviz-stats", "xarray")
 
@@ -27,7 +27,13 @@ def _versions() -> dict[str, str]:
 
 def work_identity(cohort: Cohort, settings: Settings, *options: Any) -> str:
     """The same only for work whose finished jobs are interchangeable."""
-    content = [cohort.to_dict(), settings.model_dump(), repr(options), _versions(), source_digest()]
+    content = [
+        cohort.to_dict(),
+        settings.model_dump(),
+        repr(options),
+        _versions(),
+        source_digest("**/*.py"),
+    ]
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 

@@ -1,8 +1,8 @@
 """The loop that feeds people through a kernel's lanes. It is compiled once, for all systems."""
 
+from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -10,6 +10,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from bayescov.compiling import compiled
 from bayescov.solver import layout as at
 
 type Floats = NDArray[np.float64]
@@ -33,7 +34,7 @@ def _readable(element: types.Type, dimensions: int) -> types.Array:
     return types.Array(element, dimensions, "C", readonly=True)
 
 
-# One signature, so that there is one entry in numba's cache for processes to agree on.
+# One signature for all callers, whether or not their arrays are writable.
 _SIGNATURE = types.Tuple([types.float64[:, ::1], types.int64[::1]])(
     types.int64[::1],
     _readable(types.float64, 2),
@@ -45,7 +46,7 @@ _SIGNATURE = types.Tuple([types.float64[:, ::1], types.int64[::1]])(
 )
 
 
-@numba.njit(_SIGNATURE, cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@partial(compiled, signature=_SIGNATURE, nogil=True, fastmath={"contract"})
 def integrate(
     handle: Integers,
     varying: Floats,

@@ -2,29 +2,18 @@
 
 import hashlib
 import json
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from bayescov.files import replacing
-from bayescov.locations import cache_dir
+from bayescov.compiling import read_entry, source_digest, write_entry
 from bayescov.solver import layout
 from bayescov.solver.layout import KernelSpec
 
-_DIGEST_BYTES, _ROWS_BYTES = 32, 4
-
-
-@cache
-def source_digest() -> str:
-    """Changes with any code that shapes a kernel, so an upgrade never meets a stale one."""
-    package = Path(__file__).parent.parent
-    files = sorted([*package.glob("solver/*.py"), *package.glob("ode/*.py"), package / "op.py"])
-    content = b"".join(file.read_bytes() for file in files if file.exists())
-    return hashlib.sha256(content).hexdigest()
+_ROWS_BYTES = 4
+_SOURCES = "solver/*.py", "ode/*.py", "op.py", "compiling.py"
 
 
 @cache
@@ -59,16 +48,11 @@ def optimised_module(spec: KernelSpec) -> tuple[llvm.ModuleRef, int]:
     return module, generator.rows
 
 
-def _machine_code(spec: KernelSpec, path: Path) -> bytes:
-    with suppress(OSError):
-        stored = path.read_bytes()
-        if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
-            return stored[_DIGEST_BYTES:]
-    module, rows = optimised_module(spec)
-    code = rows.to_bytes(_ROWS_BYTES) + target_machine().emit_object(module)
-    # A cache that cannot be written costs a second next time, and nothing else.
-    with suppress(OSError), replacing(path) as scratch:
-        scratch.write_bytes(hashlib.sha256(code).digest() + code)
+def _machine_code(spec: KernelSpec, name: str) -> bytes:
+    if (code := read_entry(name)) is None:
+        module, rows = optimised_module(spec)
+        code = rows.to_bytes(_ROWS_BYTES) + target_machine().emit_object(module)
+        write_entry(name, code)
     return code
 
 
@@ -77,9 +61,9 @@ class Kernel:
 
     def __init__(self, spec: KernelSpec) -> None:
         identity = [spec.system.model_dump(), spec.varying, spec.mode, _processor()]
-        identity += [source_digest(), llvmlite.__version__, llvm.get_process_triple()]
+        identity += [source_digest(*_SOURCES), llvmlite.__version__, llvm.get_process_triple()]
         self.symbol = "bayescov_" + hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:32]
-        code = _machine_code(spec, cache_dir() / "kernels" / self.symbol)
+        code = _machine_code(spec, self.symbol)
 
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
         self._object_code = code[_ROWS_BYTES:]

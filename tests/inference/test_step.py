@@ -70,6 +70,10 @@ def test_models_that_it_cannot_sample_are_refused():
         pm.Gamma("frailty", 2, 2, dims="individual")
         with pytest.raises(bayescov.InputError, match="frailty must be one Normal or MvNormal"):
             bayescov.PopulationStep()
+    with squares_model() as model:
+        pm.Normal("echo", model["x"], dims="individual")
+        with pytest.raises(bayescov.InputError, match="prior of echo depends on another variable"):
+            bayescov.PopulationStep()
 
 
 def test_a_mixture_draws_from_the_density_that_it_reports():

@@ -9,7 +9,16 @@ import bayescov
 import bayescov.plots
 
 PACKAGE = Path(bayescov.__file__).parent
-SHARED = {"errors", "files", "findings", "jobs", "locations", "settings_file"}
+SHARED = {
+    "compiling",
+    "errors",
+    "files",
+    "findings",
+    "jobs",
+    "locations",
+    "settings_file",
+    "thinning",
+}
 FLOW = [
     "ode",
     "solver",

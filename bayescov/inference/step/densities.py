@@ -1,6 +1,7 @@
 """A PyMC model's log density, split by person. Nothing here knows what the model says."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pytensor.graph import ancestors, graph_replace, vectorize_graph
 from pytensor.tensor.random.basic import MvNormalRV, NormalRV
 
 from bayescov.errors import InputError
+from bayescov.inference.step.native import calls, stepping
 from bayescov.solver import Floats
 
 _USE_NUTS = "Sample this model with NUTS instead."
@@ -33,6 +35,9 @@ class _Compiled:
     def __call__(self, *inputs: Floats) -> Any:
         return self._jitted(*inputs, *[cell[0] for cell in self._data])
 
+    def entry(self, axes: tuple[int, ...], common: Floats, own: Floats) -> calls.Entry:
+        return calls.entry(self._jitted, axes, common, own, [cell[0] for cell in self._data])
+
 
 class Densities:
     """Compiled functions of `common`, a vector, and `own`, a matrix with one row a person.
@@ -51,6 +56,11 @@ class Densities:
         for rv in own_rvs:
             if not isinstance(rv.owner.op, {1: NormalRV, 2: MvNormalRV}.get(rv.ndim, ())):
                 raise InputError(f"{rv.name} must be one Normal or MvNormal a person. {_USE_NUTS}")
+            if not set(own_rvs).isdisjoint(ancestors(rv.owner.inputs)):
+                raise InputError(
+                    f"The prior of {rv.name} depends on another variable of the person. Join them "
+                    f"in one MvNormal, or use NUTS."
+                )
         start = model.initial_point(0)
         own_values = [model.rvs_to_values[rv] for rv in own_rvs]
         common_values = [model.rvs_to_values[rv] for rv in common_rvs]
@@ -71,9 +81,10 @@ class Densities:
             columns, shape = self._own[value.name]
             self._replacements[value] = own[:, columns if shape else columns.start]
 
-        self._scales = np.zeros(size, dtype=bool)
+        # Which columns are the logarithms of SDs and other positive numbers.
+        self.scales = np.zeros(size, dtype=bool)
         for rv, (columns, _) in zip(common_rvs, self._common.values(), strict=True):
-            self._scales[columns] = isinstance(model.rvs_to_transforms[rv], LogTransform)
+            self.scales[columns] = isinstance(model.rvs_to_transforms[rv], LogTransform)
 
         self._model = model
         self._compile_terms(own_rvs, set(own_values))
@@ -105,7 +116,24 @@ class Densities:
         return float(hyperprior), by_person.reshape(own.shape[:-1])
 
     def likelihoods(self, common: Floats, candidates: Floats) -> Floats:
-        return np.array([self.likelihood(common, own)[0] for own in candidates])
+        return stepping.likelihoods(self.native, common, np.ascontiguousarray(candidates))
+
+    @cached_property
+    def native(self) -> calls.Model:
+        """For compiled moves. It holds the model's data as they were at the last `refresh`."""
+        common, own = np.empty(0), np.empty((0, 0))
+        return calls.Model(
+            self._prior.entry(calls.PRIOR, common, own[None].copy()),
+            self.population.entry(calls.POPULATION, common, own),
+            self.likelihood.entry(calls.LIKELIHOOD, common, own),
+        )
+
+    def refresh(self) -> None:
+        vars(self).pop("native", None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Addresses mean nothing in another process."""
+        return {name: value for name, value in vars(self).items() if name != "native"}
 
     def _compile_terms(self, own_rvs: list[Any], own_values: set[Any]) -> None:
         model, (common, own) = self._model, self._inputs
@@ -172,13 +200,7 @@ class Densities:
 
     def unlogged(self, common: Floats) -> Floats:
         """With SDs on their natural scale, where a funnel has an edge, not an endless neck."""
-        return np.exp(common, out=common.copy(), where=self._scales)
-
-    def shifted(self, common: Floats, shift: Floats) -> tuple[Floats, float]:
-        """After a shift on that scale, with the log Jacobian: NaN if an SD goes negative."""
-        moved = self.unlogged(common) + shift
-        np.log(moved, out=moved, where=self._scales)
-        return moved, float((common - moved)[self._scales].sum())
+        return np.exp(common, out=common.copy(), where=self.scales)
 
     def flatten(self, point: dict[str, Any]) -> tuple[Floats, Floats]:
         common = np.concatenate([[], *(np.ravel(point[name]) for name in self._common)])

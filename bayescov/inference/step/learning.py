@@ -75,11 +75,20 @@ def directions_from_draws(draws: Floats) -> Floats:
 
 def directions_from_gradients(gradients: Floats) -> Floats:
     """The same from gradients of the log density, whose covariance is its mean curvature."""
-    return _scaled_power(gradients, -0.5)
+    # Those from the neck of a funnel are huge, and would shrink the steps everywhere.
+    limit = 5 * np.median(np.abs(gradients), axis=0)
+    return _scaled_power(gradients.clip(-limit, limit), -0.5)
 
 
-def autocorrelation_times(draws: Floats, lag: int = 3) -> Floats:
-    """Rough, as if each column of `draws` (chain, draw, column) were autoregressive."""
-    change = ((draws[:, lag:] - draws[:, :-lag]) ** 2).mean(axis=(0, 1))
-    kept = (1 - change / (2 * draws.var(axis=(0, 1)) + 1e-300)).clip(0.01, 0.99) ** (1 / lag)
-    return (1 + kept) / (1 - kept)
+def autocorrelation_times(draws: Floats) -> Floats:
+    """Rough times for each column of `draws` (chain, draw, column), as if it were autoregressive.
+
+    The longer lag, where there are draws enough, sees a slow drift under quick noise.
+    """
+    variance, times = draws.var(axis=(0, 1)) + 1e-300, []
+    for lag, noise in [(3, 0.0), (15, 0.15)][: 1 + (draws.shape[1] >= 60)]:
+        change = ((draws[:, lag:] - draws[:, :-lag]) ** 2).mean(axis=(0, 1))
+        correlation = (1 - change / (2 * variance)).clip(0.01, 0.99)
+        kept = np.where(correlation > noise, correlation ** (1 / lag), 0)
+        times.append((1 + kept) / (1 - kept))
+    return np.max(times, axis=0)

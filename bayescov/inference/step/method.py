@@ -8,19 +8,21 @@ from pymc.step_methods.compound import BlockedStep
 
 from bayescov.errors import InputError
 from bayescov.inference.step.densities import Densities
-from bayescov.inference.step.moves import Chain, Pool
+from bayescov.inference.step.effort import Effort
+from bayescov.inference.step.moves import Chain
+from bayescov.inference.step.pool import Pool
 from bayescov.inference.step.proposals import Proposals
-from bayescov.inference.step.tuning import LARGE_COHORT, Tuner, visit
+from bayescov.inference.step.tuning import Seen, Tuner, visit, visits_a_chain
 from bayescov.solver import Floats, failed_solves
 
-# In a small cohort a sweep's fixed cost matters, and more candidates spread it.
-_FRESH_CANDIDATES, _FRESH_IN_A_LARGE_COHORT = 15, 7
-_WALKS, _TUNING_WALKS = 1, 2
 # Powers of the weights with which candidates are picked to learn from. The flatter ones favour
 # near misses, through which rare explanations are found.
 _EXPLORING_POWERS = (1.0, 1.0, 0.7, 0.5)
 _RIDGE_MOVES, _RIGID_SHARE = 2, 0.2
-_GLIDE_ACCEPTANCE, _WALK_ACCEPTANCE, _CARRY_ACCEPTANCE = 0.8, 0.28, 0.3
+_GLIDE_ACCEPTANCE, _WALK_ACCEPTANCE, _CARRY_ACCEPTANCE = 0.75, 0.28, 0.3
+# In a funnel's neck no glide succeeds, which must not shrink a step whose axes are known.
+_SHORTEST_GLIDE = 0.3
+_CARRY_SPREAD = 0.6  # of the logarithm of its length
 
 
 class PopulationStep(BlockedStep):
@@ -48,7 +50,7 @@ class PopulationStep(BlockedStep):
         self.densities = Densities(model)
         self.proposals: Proposals | None = None
         # For a caller that runs chains in stretches and refits `proposals` itself in between:
-        # they then carry over, tuning adapts only step sizes, and `explored` is always filled.
+        # they then carry over, tuning adapts only step sizes, and `seen` is always filled.
         self.in_stretches = False
         self.setup_chain(np.random.default_rng(), tune=0, draws=0)
 
@@ -56,83 +58,108 @@ class PopulationStep(BlockedStep):
         super().setup_chain(rng, tune, draws)
         self.tune, self._tuning_sweeps = bool(tune), tune
         self._tuner: Tuner | None = None
-        self.explored: list[Floats] = []
-        self.scouted: list[Floats] = []
+        self.densities.refresh()
+        self._chain: Chain | None = None
+        self._effort = Effort.of(self.densities.people)
+        self.seen = Seen()
+        # Most visits of a long stretch would only be thinned away.
+        visits = draws * (len(_EXPLORING_POWERS) + self._effort.walks)
+        self._sweeps, self._exploring_gap = 0, visits // visits_a_chain(self.densities.people)
         if not self.in_stretches:
             self.proposals = None
         self._continued = self.proposals is not None
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         failures = failed_solves()
-        common, own = self.densities.flatten(point)
-        if self.proposals is None:
-            self.proposals = Proposals.untuned(self.densities, common, own)
-        if not self.tune:
-            self._tuner = None
-        elif self._tuner is None:
-            self._tuner = Tuner(
-                self.proposals, self.densities, self._tuning_sweeps, self._continued
-            )
-
-        population_moves = len(common) > 0 and (not self._tuner or self._tuner.population_may_move)
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            chain = Chain(self.densities, self.proposals, common, own, self.rng)
-            pool = Pool(
-                chain, _FRESH_IN_A_LARGE_COHORT if len(own) > LARGE_COHORT else _FRESH_CANDIDATES
-            )
-            if population_moves:
+            chain = self._chain_at(point)
+            state = chain.state
+            if not self.tune:
+                self._tuner = None
+            elif self._tuner is None:
+                self._tuner = Tuner(
+                    chain.proposals, self.densities, self._tuning_sweeps, self._continued
+                )
+            settled = not self._tuner or self._tuner.population_may_move
+            pool = Pool(self.densities, chain.proposals, state, self._effort.candidates, self.rng)
+            if settled and len(chain.proposals.glide_axes):
                 self._glide(chain, pool)
             jumped = self._move_people(chain, pool)
-            if population_moves:
+            if settled and len(state.common):
                 self._carry(chain)
         if self._tuner:
-            self._tuner.end_sweep(chain.common, chain.own, self.explored, self.rng)
-            self.scouted = self._tuner.scouted
+            self._tuner.end_sweep(state.common.copy(), state.own, self.seen, self.rng)
+        self._sweeps += 1
         stats = {
-            "lp": chain.hyperprior + chain.prior.sum() + chain.likelihood.sum(),
+            "lp": state.hyperprior[0] + (state.prior + state.likelihood).sum(),
             "jump_acceptance": jumped.mean(),
             "failed_solves": failed_solves() - failures,
         }
-        return point | self.densities.point(chain.common, chain.own), [stats]
+        return point | self.densities.point(state.common, state.own), [stats]
+
+    def _chain_at(self, point: dict[str, Any]) -> Chain:
+        """The last sweep's chain, unless the point is another: that spares a solve."""
+        (common, own), chain = self.densities.flatten(point), self._chain
+        if self.proposals is None:
+            self.proposals = Proposals.untuned(self.densities, common, own)
+        if not (chain and all(map(np.array_equal, (common, own), chain.state))):
+            chain = self._chain = Chain(self.densities, self.proposals, common, own, self.rng)
+        return chain
 
     def _glide(self, chain: Chain, pool: Pool) -> None:
         fit = chain.proposals
         accepted, force = chain.glide(pool)
+        if (self._tuner or self.in_stretches) and np.isfinite(force).all():
+            self.seen.forces.append(force)
         if self._tuner:
-            fit.glide_step = self._tuner.adapt(fit.glide_step, accepted, _GLIDE_ACCEPTANCE)
-            self._tuner.glided(force)
+            step = self._tuner.adapt(fit.glide_step, accepted - _GLIDE_ACCEPTANCE)
+            fit.glide_step = np.maximum(step, _SHORTEST_GLIDE * self._continued)
 
     def _move_people(self, chain: Chain, pool: Pool) -> Any:
-        tuner, fit, jumped = self._tuner, chain.proposals, chain.jump(pool)
-        exploring = tuner is not None or self.in_stretches
-        for power in _EXPLORING_POWERS * exploring:
+        tuner, fit, state, jumped = self._tuner, chain.proposals, chain.state, chain.jump(pool)
+        learning = tuner is not None and not self._continued
+        due = self.in_stretches and self._sweeps % max(self._exploring_gap, 1) == 0
+        for power in _EXPLORING_POWERS * (learning or due):
             chosen = pool.pick(self.rng, power)
             self._explore(chain, pool.states[chosen], pool.likelihood[chosen])
-        for _ in range(_TUNING_WALKS if tuner and not self._continued else _WALKS):
+        for _ in range(self._effort.walks + learning):
             accepted = chain.walk()
-            if exploring:
-                self._explore(chain, chain.own, chain.likelihood)
+            if learning or due:
+                self._explore(chain, state.own, state.likelihood)
             if tuner:
-                fit.walk_steps = tuner.adapt(fit.walk_steps, accepted, _WALK_ACCEPTANCE)
+                fit.walk_steps = tuner.adapt(fit.walk_steps, accepted - _WALK_ACCEPTANCE)
         if tuner:
-            tuner.probe(chain.common, chain.own, chain.likelihood)
+            tuner.probe(state.common, state.own, state.likelihood)
         return jumped
 
     def _explore(self, chain: Chain, own: Floats, likelihood: Floats) -> None:
-        self.explored.append(visit(own, chain.common[self.densities.shared], likelihood))
+        self.seen.explored.append(visit(own, chain.state.common[self.densities.shared], likelihood))
 
     def _carry(self, chain: Chain) -> None:
-        fit = chain.proposals
-        counts = (fit.carry_rates + self.rng.random(len(fit.carry_rates))).astype(int)
-        rigid = self.rng.binomial(counts, _RIGID_SHARE)
-        sds = np.diag(np.linalg.norm(fit.carry_axes, axis=0))
-        for i in self.rng.permutation(np.arange(len(rigid)).repeat(rigid)):
-            chain.carry(sds[i], rigidly=True)
-        for axes, steps, repeats in (
-            (fit.carry_axes, fit.carry_steps, counts - rigid),
-            (fit.ridge_axes, fit.ridge_steps, _RIDGE_MOVES),
-        ):
-            for i in self.rng.permutation(np.arange(len(axes)).repeat(repeats)):
-                accepted = chain.carry(steps[i] * axes[i])
-                if self._tuner:
-                    steps[i] = self._tuner.adapt(steps[i], accepted, _CARRY_ACCEPTANCE)
+        fit, rng = chain.proposals, self.rng
+        size, counts = (
+            len(fit.carry_rates),
+            (fit.carry_rates + rng.random(len(fit.carry_rates))).astype(int),
+        )
+        rigid = rng.binomial(counts, _RIGID_SHARE)
+        axes = np.concatenate(
+            [
+                np.diag(np.sqrt((fit.carry_axes**2).sum(axis=0))),
+                fit.carry_steps[:, None] * fit.carry_axes,
+                fit.ridge_steps[:, None] * fit.ridge_axes,
+            ]
+        )
+        repeats = np.concatenate(
+            [rigid, counts - rigid, np.full(len(fit.ridge_axes), _RIDGE_MOVES)]
+        )
+        order = np.arange(len(axes)).repeat(repeats)
+        rng.shuffle(order[rigid.sum() :])
+        spread, sign = rng.standard_normal((2, len(order), 1))
+        lengths = np.copysign(np.exp(_CARRY_SPREAD * spread), sign)
+        accepted = chain.carry(lengths * axes[order], rigidly=order < size)
+        if self._tuner:
+            # Several tries of one axis count as one surer try, so that steps do not overshoot.
+            surplus = np.bincount(order, accepted - _CARRY_ACCEPTANCE, len(axes))
+            surplus = np.split(surplus / np.sqrt(np.maximum(repeats, 1)), [size, 2 * size])
+            fit.carry_steps = self._tuner.adapt(fit.carry_steps, surplus[1])
+            fit.ridge_steps = self._tuner.adapt(fit.ridge_steps, surplus[2])

@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from bayescov.inference.step.clustering import COMPONENTS, fit_with_fringe
 from bayescov.inference.step.densities import Densities
+from bayescov.inference.step.effort import Effort
 from bayescov.inference.step.learning import (
     autocorrelation_times,
     directions_from_draws,
+    directions_from_gradients,
     fit_quadratic,
     fit_trend,
 )
-from bayescov.inference.step.mixture import COMPONENTS, Mixture, fit_with_fringe
+from bayescov.inference.step.mixture import Mixture
 from bayescov.solver import Floats
 
 # Component 0 of each mixture is the widened population, which finds what the others have missed.
@@ -21,7 +24,7 @@ _POPULATION_SHARE, _POPULATION_WIDENING = 0.05, 1.3
 _MARGIN = 0.15  # of the range that anyone has explored
 # Carrying costs a solve, so its rate in each direction is steered towards this autocorrelation
 # time, in sweeps.
-_CARRY_GOAL, _FIRST_CARRY_RATE, _CARRY_RATES, _MOST_CARRIES = 4.0, 0.5, (0.1, 6.0), 24.0
+_CARRY_GOAL, _FIRST_CARRY_RATE = 5.0, 0.5
 # Few enough that the arrays of a fit stay in the processor's cache.
 _PEOPLE_AT_ONCE = 8
 
@@ -70,7 +73,7 @@ class Proposals:
             lowest=np.full((people, size), -np.inf),
             highest=np.full((people, size), np.inf),
             walk_steps=np.full(people, 0.3),
-            glide_axes=np.delete(axes, shared, axis=0),
+            glide_axes=np.delete(axes, shared, axis=0).copy(order="C"),
             glide_step=np.array(0.05),
             carry_axes=axes * np.where(densities.unlogged(common) == common, 1, np.exp(common)),
             carry_steps=np.full(len(common), 0.2),
@@ -113,9 +116,25 @@ class Proposals:
         margin = _MARGIN * (most.max(axis=0) - least.min(axis=0))
         self.lowest, self.highest = least - margin, most + margin
 
+    @property
+    def _gliding(self) -> Any:
+        """Which common variables glide: all but the shared ones."""
+        return self.glide_axes.any(axis=0)
+
+    def gradients(self, forces: list[Floats]) -> Floats:
+        """From slopes along the present `glide_axes`."""
+        axes = self.glide_axes[:, self._gliding]
+        return np.linalg.solve(axes, np.reshape(forces, (len(forces), len(axes))).T).T
+
+    def fit_gliding(self, gradients: Floats) -> None:
+        self.glide_axes[:, self._gliding] = directions_from_gradients(gradients)
+        self.glide_step = np.array(0.6)
+
     def fit_carrying(self, commons: Floats) -> None:
         """`commons` has the shape (chain, sweep, common variable), and is `unlogged`."""
+        effort = Effort.of(len(self.means))
         self.carry_axes = directions_from_draws(commons.reshape(-1, commons.shape[2]))
         times = autocorrelation_times(commons @ np.linalg.inv(self.carry_axes))
-        rates = np.clip(self.carry_rates * (times / _CARRY_GOAL).clip(0.5, 4), *_CARRY_RATES)
-        self.carry_rates = rates * min(1.0, _MOST_CARRIES / rates.sum())
+        rates = self.carry_rates * (times / _CARRY_GOAL).clip(0.5, 6)
+        rates = rates.clip(effort.least_carry_rate, effort.carries / 3)
+        self.carry_rates = rates * min(1.0, effort.carries / rates.sum())

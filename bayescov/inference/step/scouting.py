@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayescov.inference.step.mixture import Mixture, fit_mixture
+from bayescov.inference.step.clustering import fit_mixture
+from bayescov.inference.step.mixture import Mixture
 from bayescov.solver import Floats, Integers
 
 _MOST_STAGES, _FINAL_STAGES, _COMPONENTS = 16, 2, 5
@@ -90,6 +91,6 @@ def _propose(
     mixture: Mixture, states: Floats, length: float | None, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     if length is not None:
-        return mixture.step(states, length, rng)
+        return mixture.step(states, length, np.zeros(states.shape[2:] * 2), rng)
     fresh = mixture.draw(len(states), rng)
     return fresh, mixture.log_density(states) - mixture.log_density(fresh)

@@ -1,5 +1,6 @@
 """The schedule on which tuning revises the proposals."""
 
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -7,28 +8,40 @@ import numpy as np
 
 from bayescov.inference.step import learning
 from bayescov.inference.step.densities import Densities
+from bayescov.inference.step.effort import LARGE_COHORT
 from bayescov.inference.step.proposals import Proposals
 from bayescov.inference.step.scouting import scout
 from bayescov.solver import Floats
+from bayescov.thinning import evenly
 
 # Fractions of the tuning sweeps after which proposals are fitted again, with the number of
 # scouting walkers and the widening of the population that they start from. Until the first, only
 # people move, so that the population does not collapse onto their starting values.
 _WINDOWS = {0.03: (32, 2.0), 0.15: None, 0.33: None, 0.55: (96, 1.35), 0.85: None}
-LARGE_COHORT = 500  # people
 _NUDGE = 0.004
-_MOST_VISITS, _FEWEST_SWEEPS = 300, 4
+_MOST_VISITS, FEWEST_FORCES = 300, 4
 
 
 def visit(own: Floats, shared: Floats, log_likelihood: Floats) -> Floats:
     """States as they are kept to learn from: own variables, shared ones, and the log-likelihood."""
-    everyone = np.broadcast_to(shared, (*own.shape[:-1], len(shared)))
-    return np.concatenate([own, everyone, log_likelihood[..., None]], axis=-1, dtype=np.float32)
+    size = own.shape[-1]
+    kept = np.empty((*own.shape[:-1], size + len(shared) + 1), dtype=np.float32)
+    kept[..., :size], kept[..., size:-1], kept[..., -1] = own, shared, log_likelihood
+    return kept
 
 
-def evenly(states: Any, most: int) -> Floats:
-    kept = np.linspace(0, len(states) - 1, min(most, len(states))).astype(int)
-    return np.array([states[i] for i in kept])
+def visits_a_chain(people: int) -> int:
+    """How many are kept from a stretch."""
+    return int(np.clip(400_000 // people, 150, 700))
+
+
+@dataclass
+class Seen:
+    """What a chain has met, for proposals to be fitted to."""
+
+    explored: list[Floats] = field(default_factory=list)
+    scouted: list[Floats] = field(default_factory=list)
+    forces: list[Floats] = field(default_factory=list)
 
 
 class Tuner:
@@ -40,22 +53,21 @@ class Tuner:
         self.proposals, self._densities, self._done = proposals, densities, 0
         windows = {} if only_steps else _WINDOWS
         self._ends = {max(1, round(end * sweeps)): scouts for end, scouts in windows.items()}
-        self.scouted: list[Floats] = []
         self._open_window()
 
     def _open_window(self) -> None:
         self._window_start = self._done
         self._commons: list[Floats] = []
         self._slopes: list[Floats] = []
-        self._forces: list[Floats] = []
 
     @property
     def population_may_move(self) -> bool:
         return self._done >= min(self._ends, default=0)
 
-    def adapt(self, step: Any, accepted: Any, target: float) -> Any:
+    def adapt(self, step: Any, surplus: Any) -> Any:
+        """Lengthen a step that was accepted more often than it should be."""
         gain = 1.5 / (2 + self._done - self._window_start) ** 0.5
-        return np.minimum(step * np.exp(gain * (accepted - target)), 50.0)
+        return np.minimum(step * np.exp(gain * surplus), 50.0)
 
     def probe(self, common: Floats, own: Floats, log_likelihood: Floats) -> None:
         """Note the likelihood's slopes, from which the effect of shared variables is learnt."""
@@ -66,19 +78,14 @@ class Tuner:
             by_shared = [densities.likelihood(point, own)[0] for point in nudged]
             self._slopes.append((np.vstack([by_own, *by_shared]) - log_likelihood).T / _NUDGE)
 
-    def glided(self, force: Floats) -> None:
-        if np.isfinite(force).all():
-            self._forces.append(force)
-
-    def end_sweep(
-        self, common: Floats, own: Floats, explored: list[Floats], rng: np.random.Generator
-    ) -> None:
+    def end_sweep(self, common: Floats, own: Floats, seen: Seen, rng: np.random.Generator) -> None:
         self._commons.append(common)
         self._done += 1
         if self._done in self._ends:
-            self._refit_people(own, explored, rng)
-            if len(self._forces) >= _FEWEST_SWEEPS:
-                self._refit_population()
+            self._refit_people(own, seen, rng)
+            if len(seen.forces) >= FEWEST_FORCES:
+                self._refit_population(seen.forces)
+            seen.forces.clear()
             self._open_window()
 
     def _aim_along_ridges(self, own: Floats) -> None:
@@ -90,10 +97,10 @@ class Tuner:
         exchange = fit.exchange.reshape(mean.size, -1)
         fit.ridge_axes = axes[densities.shared] - np.linalg.lstsq(by_common.T, exchange)[0].T
 
-    def _refit_people(self, own: Floats, explored: list[Floats], rng: np.random.Generator) -> None:
+    def _refit_people(self, own: Floats, seen: Seen, rng: np.random.Generator) -> None:
         fit, densities, common = self.proposals, self._densities, self._commons[-1]
         if len(self._slopes) > 2 * own.shape[1]:
-            fit.exchange = learning.fit_exchange(np.stack(self._slopes, axis=1), own.shape[1])
+            fit.exchange[:] = learning.fit_exchange(np.stack(self._slopes, axis=1), own.shape[1])
             self._aim_along_ridges(own)
 
         moments = [densities.population(past, own) for past in self._commons[::-2]]
@@ -103,17 +110,14 @@ class Tuner:
             walkers //= 2 if len(own) > LARGE_COHORT else 1
             likelihood = partial(densities.likelihoods, common)
             states, values = scout(likelihood, mean, covariance * widening**2, walkers, rng)
-            self.scouted = list(visit(states, common[densities.shared], values))
-        fit.fit_people(np.array([*evenly(explored, _MOST_VISITS), *self.scouted]), rng)
+            seen.scouted = list(visit(states, common[densities.shared], values))
+        fit.fit_people(np.array([*evenly(seen.explored, _MOST_VISITS), *seen.scouted]), rng)
         fit.cover_population(mean, covariance, np.mean(self._commons, axis=0)[densities.shared])
         # The latest half stays, so that an explanation once found is not soon forgotten.
-        del explored[: len(explored) // 2]
+        del seen.explored[: len(seen.explored) // 2]
 
-    def _refit_population(self) -> None:
+    def _refit_population(self, forces: list[Floats]) -> None:
         fit, commons = self.proposals, np.array(self._commons)
-        free = np.delete(np.arange(commons.shape[1]), self._densities.shared)
-        gradients = np.linalg.solve(fit.glide_axes[:, free], np.array(self._forces).T).T
-        fit.glide_axes[:, free] = learning.directions_from_gradients(gradients)
-        fit.glide_step = np.array(0.5)
+        fit.fit_gliding(fit.gradients(forces))
         fit.fit_carrying(self._densities.unlogged(commons)[None])
         fit.carry_steps = np.ones(commons.shape[1])

@@ -46,10 +46,6 @@ def interval(values: Any, axis: int = 0) -> dict[str, Floats]:
     return {"median": median, LOWER: lower, UPPER: upper}
 
 
-def evenly[T](items: list[T], most: int) -> list[T]:
-    return [items[round(i)] for i in np.linspace(0, len(items) - 1, min(len(items), most))]
-
-
 def named(items: Iterable[str], most: int = 6) -> str:
     names = list(items)
     if len(names) > most:

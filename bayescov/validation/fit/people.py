@@ -11,7 +11,8 @@ from bayescov.inference.predictive import expected_curves
 from bayescov.inference.settings import Noise
 from bayescov.run import MleRun, Run
 from bayescov.solver import Floats
-from bayescov.validation.fit.analysis import evenly, generator, interval, named, once_a_run
+from bayescov.thinning import evenly
+from bayescov.validation.fit.analysis import generator, interval, named, once_a_run
 from bayescov.validation.fit.population import individual_estimates
 
 MOST_SHOWN = 60

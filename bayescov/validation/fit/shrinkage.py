@@ -11,7 +11,8 @@ from bayescov.inference.mle.descent import descend
 from bayescov.inference.mle.objective import Objective
 from bayescov.inference.settings import MleSettings
 from bayescov.run import HierarchicalRun
-from bayescov.validation.fit.analysis import evenly, generator, named, on_axis, once_a_run
+from bayescov.thinning import evenly
+from bayescov.validation.fit.analysis import generator, named, on_axis, once_a_run
 from bayescov.validation.fit.people import point_estimates
 from bayescov.validation.fit.population import individual_estimates
 

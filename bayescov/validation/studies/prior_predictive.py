@@ -13,7 +13,8 @@ from bayescov.inference.predictive import expected_curves, expected_values
 from bayescov.inference.settings import HierarchicalSettings
 from bayescov.run.run import pooled_draws
 from bayescov.solver import Floats, Integers, edges_of
-from bayescov.validation.fit.analysis import FALSE_ALARM, evenly, interval, named, order_statistics
+from bayescov.thinning import evenly
+from bayescov.validation.fit.analysis import FALSE_ALARM, interval, named, order_statistics
 
 _STUDIES, _MOST_PEOPLE = 1000, 200
 
