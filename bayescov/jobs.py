@@ -26,6 +26,7 @@ from rich.progress import (
     TimeElapsedColumn,
 )
 
+from bayescov.collector import collect_rarely
 from bayescov.errors import InputError
 from bayescov.files import replacing
 
@@ -48,6 +49,7 @@ def _alone(function: Callable[..., Arrays], *arguments: Any) -> Arrays:
 def _serve(parent: int, *modules: str) -> None:
     """Leave Ctrl-C to the parent, which stops its workers; and never outlive a killed parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_rarely()
     # loky would take a worker's compiled model for a memory leak, and restart it.
     vars(import_module("loky.process_executor"))["_USE_PSUTIL"] = False
 

@@ -7,6 +7,7 @@ import typer
 
 from bayescov import __version__
 from bayescov.cli import data, fitting, predictions, validation
+from bayescov.collector import collect_rarely
 from bayescov.errors import InputError, SolverError
 
 _BAD_INPUT = 2
@@ -55,6 +56,7 @@ app.add_typer(validation.validate, name="validate")
 
 
 def main() -> None:
+    collect_rarely()
     try:
         app()
     except (InputError, SolverError) as error:

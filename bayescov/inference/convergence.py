@@ -8,7 +8,7 @@ import xarray as xr
 
 R_HAT_LIMIT, ESS_LIMIT = 1.01, 400
 # For fits that lend only their population, whose spread between people dwarfs this much error.
-ROUGH_R_HAT_LIMIT = 1.1
+ROUGH_R_HAT_LIMIT, ROUGH_ESS_LIMIT = 1.1, 50
 _FEWEST_DRAWS = 4
 
 

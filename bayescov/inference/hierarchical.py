@@ -18,6 +18,7 @@ from bayescov.inference.chains import (
 from bayescov.inference.convergence import (
     ESS_LIMIT,
     R_HAT_LIMIT,
+    ROUGH_ESS_LIMIT,
     ROUGH_R_HAT_LIMIT,
     Verdict,
     diagnose,
@@ -95,7 +96,9 @@ def _shortfall(diagnostics: pd.DataFrame, people: int, rough: bool) -> float:
     # Among thousands of people a few always lag, so large cohorts wait for the population only.
     if rough or people > LARGE_COHORT:
         diagnostics = diagnostics[diagnostics["id"] == ""]
-    r_hat_limit, ess_limit = (ROUGH_R_HAT_LIMIT, 0) if rough else (R_HAT_LIMIT, ESS_LIMIT)
+    r_hat_limit, ess_limit = (
+        (ROUGH_R_HAT_LIMIT, ROUGH_ESS_LIMIT) if rough else (R_HAT_LIMIT, ESS_LIMIT)
+    )
     by_ess = ess_limit / diagnostics[["ess_bulk", "ess_tail"]].to_numpy().min()
     by_r_hat = (diagnostics["r_hat"].to_numpy().max() - 1) / (r_hat_limit - 1)
     return float(np.nan_to_num(np.maximum(by_ess, by_r_hat), nan=np.inf))

@@ -1,11 +1,9 @@
 """A self-contained HTML page of findings, with its figures and tables as files beside it."""
 
 import base64
-import gc
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,6 +16,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from bayescov import __version__
+from bayescov.collector import collector_paused
 from bayescov.errors import InputError
 from bayescov.files import replacing, write_csv, write_text
 from bayescov.findings import Finding, cell_text
@@ -38,18 +37,6 @@ class Illustration:
 class Section:
     finding: Finding
     illustrations: list[Illustration] = field(default_factory=list)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Figures are countless small objects, and rescanning them all costs a tenth of a report."""
-    running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if running:
-            gc.enable()
 
 
 def _rendered(figure: Figure) -> Image.Image:
@@ -122,7 +109,7 @@ def _section(folder: Path, section: Section, pdf: bool, saver: Executor) -> dict
     }
 
 
-@_collector_paused()
+@collector_paused()  # figures are countless small objects
 def write_page(
     path: Path,
     title: str,

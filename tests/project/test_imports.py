@@ -10,6 +10,7 @@ import bayescov.plots
 
 PACKAGE = Path(bayescov.__file__).parent
 SHARED = {
+    "collector",
     "compiling",
     "errors",
     "files",

@@ -14,7 +14,7 @@ from scipy.stats import binom
 from bayescov.cohort import MEASURED, Cohort
 from bayescov.errors import InputError
 from bayescov.findings import Finding, Status
-from bayescov.inference.convergence import scalar_draws
+from bayescov.inference.convergence import ROUGH_R_HAT_LIMIT, scalar_draws
 from bayescov.inference.groups import sample_prior
 from bayescov.inference.hierarchical import sample_posterior
 from bayescov.inference.observation import Observation
@@ -60,11 +60,16 @@ def _simulate_and_rank(
     cohort = simulate_swabs(design, settings, truth, rng)
     fitted = replace(cohort, swabs=cohort.swabs.assign(censored=MEASURED)) if wrong else cohort
     sampling = Sampling(int(rng.integers(2**31)), draws, chains=1 if draws else 2, rough=True)
-    posterior = sample_posterior(fitted, settings, sampling, Jobs()).posterior
+    samples = sample_posterior(fitted, settings, sampling, Jobs())
     person = int(rng.integers(len(design.ids)))
-    drawn = _quantities(cohort, settings, pooled_draws(posterior, RANKED_DRAWS), person)
+    drawn = _quantities(cohort, settings, pooled_draws(samples.posterior, RANKED_DRAWS), person)
     true = _quantities(cohort, settings, truth, person).iloc[0]
-    return {"quantity": list(drawn.columns), "rank": (drawn < true).sum().to_numpy()}
+    population = samples.diagnostics[samples.diagnostics["id"] == ""]
+    return {
+        "quantity": list(drawn.columns),
+        "rank": (drawn < true).sum().to_numpy(),
+        "effort": [samples.sweeps, population["r_hat"].max(), population["ess_bulk"].min()],
+    }
 
 
 def _surprise(counts: Integers, cohorts: int) -> Floats:
@@ -165,10 +170,13 @@ def calibration(
         f"of {len(design.ids)} people of {cohort.name}. Each was fitted by the default sampler "
         f"({chains}), and thinned to {RANKED_DRAWS} draws."
     )
+    fits = pd.DataFrame([r["effort"] for r in results], columns=["sweeps", "r_hat", "ess_bulk"])
+    if apart := int((fits["r_hat"] > ROUGH_R_HAT_LIMIT).sum()):
+        sentence += f" In {apart} the chains never agreed; they are ranked all the same."
     if skipped := solvable[cohorts - 1] + 1 - cohorts:
         sentence += f" {skipped} more were too stiff to solve, and are outside the fitted model."
     if wrong_likelihood:
         sentence += "\nThe fits took censored swabs as measurements, so this should fail."
     status: Status = "fail" if len(outside) else "pass"
-    details = {"ranks": ranks, "ecdf": curves}
+    details = {"ranks": ranks, "ecdf": curves, "fits": fits}
     return Finding("calibration", "Simulation-based calibration", status, sentence, table, details)
