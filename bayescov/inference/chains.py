@@ -13,6 +13,7 @@ from bayescov.errors import SolverError
 from bayescov.inference.model import hierarchical_model
 from bayescov.inference.observation import noise_unit
 from bayescov.inference.settings import HierarchicalSettings
+from bayescov.inference.step.effort import LARGE_COHORT
 from bayescov.inference.step.method import PopulationStep
 from bayescov.inference.step.proposals import Proposals
 from bayescov.inference.step.tuning import visits_a_chain
@@ -143,7 +144,12 @@ def population_stretch(
             np.array([densities.flatten(p)[0] for p in points[tune // 2 :]])
         ),
     }
-    return _as_arrays(tree, compiled.model) | _prefixed(STATE, state) | _prefixed(FOUND, found)
+    result = _as_arrays(tree, compiled.model)
+    if len(cohort.ids) > LARGE_COHORT:  # every sweep is held until the chains have converged
+        result |= {
+            key: v.astype("f4") for key, v in result.items() if v.shape[1:] == (len(cohort.ids),)
+        }
+    return result | _prefixed(STATE, state) | _prefixed(FOUND, found)
 
 
 def _fresh_trace(compiled: _Compiled) -> NDArray:

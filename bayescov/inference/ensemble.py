@@ -20,7 +20,7 @@ from bayescov.jobs import Arrays, Jobs
 from bayescov.thinning import evenly
 
 # A stretch is what an interruption can lose.
-_PERSON_DRAWS_A_STRETCH = 250_000
+_PERSON_DRAWS_A_STRETCH = 600_000
 
 
 @threadpool_limits.wrap(1)  # threads could round differently from one machine to the next
@@ -85,6 +85,9 @@ class Ensemble:
             results = self._jobs.map(population_stretch, work, label + which)
             self._states = [part(result, STATE) for result in results]
             self._found.append([part(result, FOUND) for result in results])
+            for found in self._found[-1]:
+                visits = -(-visits_a_chain(self._people) // len(pieces))
+                found["explored"] = np.array(evenly(found["explored"], visits))
             stretches.append(
                 [{k: v for k, v in r.items() if k.startswith((DRAWS, STATS))} for r in results]
             )

@@ -1,7 +1,7 @@
 """Sampling the hierarchical posterior until it has converged."""
 
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,7 @@ DEFAULT_DRAWS = 1000
 _ROUGH_DRAWS, _MOST_ROUGH_SWEEPS = 300, 5000
 _TUNE, _TUNE_TOGETHER, _RETUNE, _NUTS_TUNE = 130, 90, 40, 1000
 # Chains that have not converged run on, up to this many sweeps each, or fewer for large cohorts.
-_MOST_SWEEPS, _MOST_PERSON_SWEEPS = 24_000, 5_000_000
+_MOST_SWEEPS, _MOST_PERSON_SWEEPS = 24_000, 8_000_000
 
 
 @dataclass(frozen=True)
@@ -63,39 +63,41 @@ def sample_posterior(
         work = {f"nuts-{c}": (cohort, settings, [sampling.seed, c], tune, draws) for c in chains}
         return _assemble(model, [jobs.map(nuts_chain, work, "NUTS chains")], draws, 0)
 
-    open_ended = sampling.draws is None and sampling.chains > 1
-    longest = _MOST_ROUGH_SWEEPS if sampling.rough else _MOST_SWEEPS
-    most = min(longest, _MOST_PERSON_SWEEPS // people) if open_ended else draws
     ensemble = Ensemble(cohort, settings, sampling, jobs)
     ensemble.advance(1, "Tuning chains", min(_TUNE, max(draws, 50)))
-    if sampling.chains > 1:
+    # A large cohort has many directions to tell apart, and drifts for longer.
+    for _ in range((sampling.chains > 1) * (1 if people <= LARGE_COHORT else 3)):
         ensemble.advance(1, "Tuning chains together", min(_TUNE_TOGETHER, max(draws, 10)))
-    stretches, skips = ensemble.advance(draws, "Sampling chains", _RETUNE), [0]
+    stretches = ensemble.advance(draws, "Sampling chains", _RETUNE)
+    if sampling.draws is not None or sampling.chains == 1:
+        return _assemble(model, stretches, draws, 0)
+
+    # Among thousands of people a few always lag, so large cohorts wait for the population only.
+    individuals = people <= LARGE_COHORT and not sampling.rough
+    most = min(
+        _MOST_ROUGH_SWEEPS if sampling.rough else _MOST_SWEEPS, _MOST_PERSON_SWEEPS // people
+    )
+    starts, sweeps = [0], draws
     while True:
         # Rounds from before an explanation was found sampled only part of the posterior, so the
         # earliest ones may have to count as warm-up.
-        sweeps = sum(len(stretch[0][STATS + "lp"]) for stretch in stretches)
-        shortfall = np.inf
-        for skip in (skip for skip in skips if sweeps - skip >= draws):
-            trial = _assemble(model, stretches, draws, skip)
-            short_by = _shortfall(trial.diagnostics, people, sampling.rough)
-            if skip == 0 or short_by < shortfall:
-                samples, shortfall, kept = trial, short_by, sweeps - skip
-            if shortfall <= 1:
-                return samples
-        if sweeps >= most:
-            return samples
-        more = min(int(kept * np.clip(1.15 * shortfall - 1, 0.25, 0.7)), most - sweeps)
-        label = f"Not converged after {sweeps:,} sweeps ({extremes(samples.diagnostics)}); going on"
+        trials = []
+        for start in (start for start in starts if sweeps - start >= draws):
+            table = diagnose(_thinned(model, stretches, DRAWS, draws, start, individuals))
+            trials.append((_shortfall(table, sampling.rough), start, table))
+            if trials[-1][0] <= 1:
+                break
+        shortfall, start, table = min(trials, key=lambda trial: trial[:2])
+        if shortfall <= 1 or sweeps >= most:
+            return _assemble(model, stretches, draws, start, table if individuals else None)
+        more = min(int((sweeps - start) * np.clip(1.15 * shortfall - 1, 0.25, 0.7)), most - sweeps)
+        label = f"Not converged after {sweeps:,} sweeps ({extremes(table)}); going on"
         stretches += ensemble.advance(more, label, _RETUNE)
-        skips.append(sweeps)
+        starts, sweeps = [*starts, sweeps], sweeps + more
 
 
-def _shortfall(diagnostics: pd.DataFrame, people: int, rough: bool) -> float:
+def _shortfall(diagnostics: pd.DataFrame, rough: bool) -> float:
     """How many times longer chains should be: R-hat - 1 and 1 / ESS both fall with length."""
-    # Among thousands of people a few always lag, so large cohorts wait for the population only.
-    if rough or people > LARGE_COHORT:
-        diagnostics = diagnostics[diagnostics["id"] == ""]
     r_hat_limit, ess_limit = (
         (ROUGH_R_HAT_LIMIT, ROUGH_ESS_LIMIT) if rough else (R_HAT_LIMIT, ESS_LIMIT)
     )
@@ -104,20 +106,42 @@ def _shortfall(diagnostics: pd.DataFrame, people: int, rough: bool) -> float:
     return float(np.nan_to_num(np.maximum(by_ess, by_r_hat), nan=np.inf))
 
 
-def _assemble(model: pm.Model, stretches: list[list[Arrays]], draws: int, skip: int) -> Samples:
-    """`draws` evenly spaced draws a chain, from the sweeps after the first `skip`."""
+def _thinned(
+    model: pm.Model,
+    stretches: list[list[Arrays]],
+    prefix: str,
+    draws: int,
+    start: int,
+    individuals: bool = True,
+) -> xr.Dataset:
+    """`draws` evenly spaced sweeps of each chain, from `start` on."""
+    edges = np.cumsum([0, *(len(stretch[0][STATS + "failed_solves"]) for stretch in stretches)])
+    kept = np.linspace(start, edges[-1] - 1, draws).round().astype(int)
+    rows = [kept[(first <= kept) & (kept < end)] - first for first, end in pairwise(edges)]
+    arrays = {
+        name: np.hstack(
+            [
+                np.stack([chain[prefix + name][within] for chain in stretch])
+                for stretch, within in zip(stretches, rows, strict=True)
+            ]
+        )
+        for name in part(stretches[0][0], prefix)
+        if individuals or "individual" not in model.named_vars_to_dims.get(name, ())
+    }
+    return labelled(model, arrays)
 
-    def joined(key: str) -> Any:
-        return np.concatenate([np.stack([chain[key] for chain in s]) for s in stretches], axis=1)
 
-    failures = joined(STATS + "failed_solves")
-    sweeps = failures.shape[1]
-    kept = np.linspace(skip, sweeps - 1, draws).round().astype(int)
-    posterior, stats = (
-        labelled(model, {n: joined(prefix + n)[:, kept] for n in part(stretches[0][0], prefix)})
-        for prefix in (DRAWS, STATS)
-    )
-    diagnostics = diagnose(posterior)
-    divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
-    verdict = judge(diagnostics, posterior.sizes["chain"], sweeps, divergences)
+def _assemble(
+    model: pm.Model,
+    stretches: list[list[Arrays]],
+    draws: int,
+    start: int,
+    diagnostics: pd.DataFrame | None = None,
+) -> Samples:
+    posterior, stats = (_thinned(model, stretches, p, draws, start) for p in (DRAWS, STATS))
+    posterior = posterior.astype(float, copy=False)
+    failures = np.hstack([[chain[STATS + "failed_solves"] for chain in s] for s in stretches])
+    (chains, sweeps), divergences = failures.shape, int(np.sum(stats.get("diverging", 0)))
+    diagnostics = diagnose(posterior) if diagnostics is None else diagnostics
+    verdict = judge(diagnostics, chains, sweeps, divergences)
     return Samples(posterior, stats, diagnostics, verdict, int(failures.sum()), sweeps)

@@ -22,9 +22,7 @@ from bayescov.solver import Floats
 # Component 0 of each mixture is the widened population, which finds what the others have missed.
 _POPULATION_SHARE, _POPULATION_WIDENING = 0.05, 1.3
 _MARGIN = 0.15  # of the range that anyone has explored
-# Carrying costs a solve, so its rate in each direction is steered towards this autocorrelation
-# time, in sweeps.
-_CARRY_GOAL, _FIRST_CARRY_RATE = 5.0, 0.5
+_FIRST_CARRY_RATE = 0.5
 # Few enough that the arrays of a fit stay in the processor's cache.
 _PEOPLE_AT_ONCE = 8
 
@@ -135,6 +133,6 @@ class Proposals:
         effort = Effort.of(len(self.means))
         self.carry_axes = directions_from_draws(commons.reshape(-1, commons.shape[2]))
         times = autocorrelation_times(commons @ np.linalg.inv(self.carry_axes))
-        rates = self.carry_rates * (times / _CARRY_GOAL).clip(0.5, 6)
+        rates = self.carry_rates * (times / effort.carry_goal).clip(0.5, 6)
         rates = rates.clip(effort.least_carry_rate, effort.carries / 3)
         self.carry_rates = rates * min(1.0, effort.carries / rates.sum())
