@@ -3,12 +3,10 @@
 The names below and the figure functions in `bayescov.plots` are the public interface.
 """
 
-from importlib import import_module
-from typing import Any
+from bayescov.lazy import lazy_getattr
 
 __version__ = "0.1.0"
 
-# Imported on first use: PyMC alone takes seconds, and most calls do not need it.
 _HOMES = {
     "InputError": "errors",
     "SolverError": "errors",
@@ -36,12 +34,7 @@ _HOMES = {
     "validate_onset": "api.validation",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'bayescov' has no attribute {name!r}")
-    return getattr(import_module(f"bayescov.{_HOMES[name]}"), name)
+__getattr__ = lazy_getattr(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

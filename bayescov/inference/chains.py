@@ -13,7 +13,7 @@ from bayescov.errors import SolverError
 from bayescov.inference.model import hierarchical_model
 from bayescov.inference.observation import noise_unit
 from bayescov.inference.settings import HierarchicalSettings
-from bayescov.inference.step.effort import LARGE_COHORT
+from bayescov.inference.step.effort import is_large
 from bayescov.inference.step.method import PopulationStep
 from bayescov.inference.step.proposals import Proposals
 from bayescov.inference.step.tuning import visits_a_chain
@@ -145,7 +145,7 @@ def population_stretch(
         ),
     }
     result = _as_arrays(tree, compiled.model)
-    if len(cohort.ids) > LARGE_COHORT:  # every sweep is held until the chains have converged
+    if is_large(len(cohort.ids)):  # every sweep is held until the chains have converged
         result |= {
             key: v.astype("f4") for key, v in result.items() if v.shape[1:] == (len(cohort.ids),)
         }

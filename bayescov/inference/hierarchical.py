@@ -30,7 +30,7 @@ from bayescov.inference.groups import labelled
 from bayescov.inference.model import hierarchical_model
 from bayescov.inference.sampling import Sampling
 from bayescov.inference.settings import HierarchicalSettings
-from bayescov.inference.step.effort import LARGE_COHORT
+from bayescov.inference.step.effort import is_large
 from bayescov.jobs import Arrays, Jobs
 
 DEFAULT_DRAWS = 1000
@@ -66,14 +66,14 @@ def sample_posterior(
     ensemble = Ensemble(cohort, settings, sampling, jobs)
     ensemble.advance(1, "Tuning chains", min(_TUNE, max(draws, 50)))
     # A large cohort has many directions to tell apart, and drifts for longer.
-    for _ in range((sampling.chains > 1) * (1 if people <= LARGE_COHORT else 3)):
+    for _ in range((sampling.chains > 1) * (2 if is_large(people) else 1)):
         ensemble.advance(1, "Tuning chains together", min(_TUNE_TOGETHER, max(draws, 10)))
     stretches = ensemble.advance(draws, "Sampling chains", _RETUNE)
     if sampling.draws is not None or sampling.chains == 1:
         return _assemble(model, stretches, draws, 0)
 
     # Among thousands of people a few always lag, so large cohorts wait for the population only.
-    individuals = people <= LARGE_COHORT and not sampling.rough
+    individuals = not is_large(people) and not sampling.rough
     most = min(
         _MOST_ROUGH_SWEEPS if sampling.rough else _MOST_SWEEPS, _MOST_PERSON_SWEEPS // people
     )

@@ -1,9 +1,7 @@
 """Every figure as a function that returns a matplotlib Figure. They compute no statistics."""
 
-from importlib import import_module
-from typing import Any
+from bayescov.lazy import lazy_getattr
 
-# Imported on first use, so that one figure does not wait for the libraries of all the others.
 _HOMES = {
     "plot_cohort": "cohort",
     "plot_fits": "fits",
@@ -44,12 +42,7 @@ _HOMES = {
     "plot_comparison": "studies",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'bayescov.plots' has no attribute {name!r}")
-    return getattr(import_module(f"bayescov.plots.{_HOMES[name]}"), name)
+__getattr__ = lazy_getattr(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

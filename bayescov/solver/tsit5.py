@@ -9,13 +9,13 @@ Coefficients: Tsitouras 2011, doi:10.1016/j.camwa.2011.06.002.
 """
 
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import reduce
 
 import sympy
 from llvmlite import ir
 
-from bayescov.ode.symbolic import derive, symbol
+from bayescov.ode.symbolic import Program, derive, symbol
 from bayescov.solver import layout as row
 from bayescov.solver.lanes import Code, Vector
 from bayescov.solver.layout import KernelSpec
@@ -48,8 +48,22 @@ FIRST_STEP = 0.004
 SMALLEST_SCALE = 1e-280  # stands in for the size of a state that is zero or has underflowed
 
 
-def _combine(weights: Sequence[float], slopes: Sequence[Sequence[Vector]], i: int) -> Vector:
-    return reduce(operator.add, (k[i] * w for w, k in zip(weights, slopes, strict=True)))
+def _combine(
+    weights: Sequence[Vector | float], slopes: Sequence[Sequence[Vector]], i: int, *start: Vector
+) -> Vector:
+    return reduce(operator.add, [*start, *(k[i] * w for w, k in zip(weights, slopes, strict=True))])
+
+
+class _Values(dict[sympy.Symbol, Vector]):
+    """The symbols of one stage. A temporary is computed when it is first needed."""
+
+    def __init__(self, code: Code, program: Program, known: dict[sympy.Symbol, Vector]) -> None:
+        super().__init__(known)
+        self._code, self._temporaries = code, program.temporaries
+
+    def __missing__(self, name: sympy.Symbol) -> Vector:
+        self[name] = self._code.evaluate(self._temporaries[name], self)
+        return self[name]
 
 
 class Generator:
@@ -74,13 +88,10 @@ class Generator:
         self._advance(Code(module, "advance", row.LANES))
         return module
 
-    def _slopes(
-        self, code: Code, constants: dict[sympy.Symbol, Vector], state: Sequence[Vector]
-    ) -> list[Vector]:
-        known = constants | dict(zip(self.program.unknowns, state, strict=True))
-        for name, term in self.program.temporaries.items():
-            known[name] = code.evaluate(term, known)
-        return [code.evaluate(term, known) for term in self.program.slopes]
+    def _slopes(self, code: Code, stage: _Values, first: int, values: list[Vector]) -> list[Vector]:
+        """Of the unknowns from `first` on that have these values."""
+        stage.update(zip(self.program.unknowns[first:], values, strict=False))
+        return [code.evaluate(term, stage) for term in self.program.slopes[first:][: len(values)]]
 
     def _load_parameters(self, code: Code) -> dict[sympy.Symbol, Vector]:
         return {name: code.load(at) for at, name in enumerate(self.parameters, row.PARAMETERS)}
@@ -92,7 +103,8 @@ class Generator:
             constants[name] = code.evaluate(term, constants)
             code.store(at, constants[name])
         state = [code.evaluate(term, constants) for term in self.initial]
-        for at, value in enumerate([*state, *self._slopes(code, constants, state)], self.state):
+        slopes = self._slopes(code, _Values(code, self.program, constants), 0, state)
+        for at, value in enumerate([*state, *slopes], self.state):
             code.store(at, value, where=fresh)
         code.store(row.TIME, 0, where=fresh)
         code.store(row.STEP, FIRST_STEP, where=fresh)
@@ -105,29 +117,47 @@ class Generator:
         constants = self._load_parameters(code)
         for at, name in enumerate(self.program.invariants, self.invariants):
             constants[name] = code.load(at)
-        unknowns = range(len(self.program.unknowns))
         time, step = code.load(row.TIME), code.load(row.STEP)
-        old = [code.load(self.state + i) for i in unknowns]
-        slopes = [[code.load(self.slope + i) for i in unknowns]]
-        for weights in STAGES:
-            new = [old[i] + step * _combine(weights, slopes, i) for i in unknowns]
-            slopes.append(self._slopes(code, constants, new))
+        stages = [(_Values(code, self.program, constants), [step * w for w in ws]) for ws in STAGES]
+        states, squared_error, ends = len(self.spec.system.states), code.vector(0), {}
+        # The states, and then each parameter's sensitivities, go through all stages before the
+        # next begin: one such block nearly fits in the registers.
+        for first in range(0, len(self.program.unknowns), states):
+            old = [code.load(self.state + first + i) for i in range(states)]
+            slopes = [[code.load(self.slope + first + i) for i in range(states)]]
+            for stage, weights in stages:
+                new = [_combine(weights, slopes, i, old[i]) for i in range(states)]
+                slopes.append(self._slopes(code, stage, first, new))
 
-        squared_error = code.vector(0)
-        for ratio in self._relative_errors(code, constants, old, new, slopes):
-            squared_error += ratio * ratio
+            errors = [_combine(ERROR, slopes, i) for i in range(states)]
+            if not first:
+                scales = sizes = [
+                    code.call("fabs", before).at_least(code.call("fabs", after)) + SMALLEST_SCALE
+                    for before, after in zip(old, new, strict=True)
+                ]
+            else:
+                # A step can be unstable for a sensitivity while the state shows nothing. Times
+                # its parameter, a sensitivity has the state's units.
+                parameter = constants[symbol(self.spec.varying[first // states - 1])]
+                errors = [error * parameter for error in errors]
+                scales = [
+                    size + code.call("fabs", value * parameter)
+                    for size, value in zip(sizes, new, strict=True)
+                ]
+            for i in range(states):
+                ratio = errors[i] * scales[i].rough_reciprocal()
+                squared_error += ratio * ratio
+                ends |= {self.state + first + i: new[i], self.slope + first + i: slopes[-1][i]}
+                if first + i in self.spec.outputs:
+                    self._store_polynomial(code, first + i, old[i], [k[i] for k in slopes], step)
+
         scale = step * code.load(row.PER_TOLERANCE)
         squared_error *= scale * scale
         accepted = squared_error.below(1)
 
-        for output, i in enumerate(self.spec.outputs):
-            higher = [step * _combine(weights, slopes, i) for weights in INTERPOLATION]
-            first = self.polynomials + row.POLYNOMIAL_TERMS * output
-            for at, term in enumerate([old[i], step * slopes[0][i], *higher], first):
-                code.store(at, term)
         code.store(row.STEP_START, time)
         code.store(row.LAST_STEP, step)
-        for at, value in enumerate([*new, *slopes[-1]], self.state):
+        for at, value in ends.items():
             code.store(at, value, where=accepted)
         self._choose_step(code, step, squared_error, accepted)
 
@@ -138,26 +168,13 @@ class Generator:
         due = code.load(row.NEXT_OUTPUT).below(time + progress)
         code.return_lanes(code.builder.or_(due, steps_left.below(0)))
 
-    def _relative_errors(
-        self,
-        code: Code,
-        constants: dict[sympy.Symbol, Vector],
-        old: list[Vector],
-        new: list[Vector],
-        slopes: list[list[Vector]],
-    ) -> Iterator[Vector]:
-        states = len(self.spec.system.states)
-        for i in range(states):
-            size = code.call("fabs", old[i]).at_least(code.call("fabs", new[i])) + SMALLEST_SCALE
-            yield _combine(ERROR, slopes, i) * size.rough_reciprocal()
-            # A step can be unstable for a sensitivity while the state shows nothing. Times its
-            # parameter, a sensitivity has the state's units.
-            for name, j in zip(
-                self.spec.varying, range(i + states, len(new), states), strict=False
-            ):
-                parameter = constants[symbol(name)]
-                own_size = size + code.call("fabs", new[j] * parameter)
-                yield _combine(ERROR, slopes, j) * parameter * own_size.rough_reciprocal()
+    def _store_polynomial(
+        self, code: Code, unknown: int, start: Vector, slopes: list[Vector], step: Vector
+    ) -> None:
+        higher = [step * _combine(weights, [[k] for k in slopes], 0) for weights in INTERPOLATION]
+        first = self.polynomials + row.POLYNOMIAL_TERMS * self.spec.outputs.index(unknown)
+        for at, term in enumerate([start, step * slopes[0], *higher], first):
+            code.store(at, term)
 
     @staticmethod
     def _choose_step(code: Code, step: Vector, squared_error: Vector, accepted: ir.Value) -> None:

@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import bayescov
+from bayescov.inference.step import effort, sliding
+from bayescov.inference.step.densities import Densities
 from bayescov.inference.step.mixture import Mixture
 
 SQUARES = np.array([4.0, 1.0, 6.25, 2.25])
@@ -37,7 +39,9 @@ def by_quadrature():
     return shares, {name: (weights * value).sum() for name, value in moments.items()}
 
 
-def test_a_two_mode_target_keeps_its_weights():
+@pytest.mark.parametrize("large_from", [500, 0], ids=["few people's moves", "many people's moves"])
+def test_a_two_mode_target_keeps_its_weights(monkeypatch, large_from):
+    monkeypatch.setattr(effort, "_LARGE_COHORT", large_from)
     with squares_model():
         # Through a pickle, as pm.sample hands a step to other processes.
         step = cloudpickle.loads(cloudpickle.dumps(bayescov.PopulationStep()))
@@ -59,6 +63,18 @@ def test_a_two_mode_target_keeps_its_weights():
     assert float(posterior["sd"].mean()) == pytest.approx(moments["sd"], abs=0.06)
     assert float(posterior["gain"].mean()) == pytest.approx(moments["gain"], abs=0.007)
     assert float((posterior["gain"] ** 2).mean()) == pytest.approx(moments["gain²"], rel=0.1)
+
+
+def test_a_slide_is_aimed_along_the_ridge_that_a_cap_leaves():
+    people, cap = 4000, 2.0
+    with pm.Model(coords={"individual": range(people)}) as model:
+        x = pm.Normal("x", pm.Normal("mean"), pm.HalfNormal("sd"), dims="individual")
+        pm.Potential("near the cap", -pm.math.exp(-(((x - cap) / 0.2) ** 2)), dims="individual")
+    own, densities = np.random.default_rng(0).normal(size=(people, 1)), Densities(model)
+    axes = np.eye(2) / np.sqrt([people, 2 * people])
+    information = sliding.resistance(densities, np.zeros(2), own, axes)
+    by_mean, by_sd = sliding.slide_axes(information, axes)[0]
+    assert by_mean + cap * by_sd == pytest.approx(0, abs=0.05 * abs(by_mean))
 
 
 def test_models_that_it_cannot_sample_are_refused():

@@ -16,6 +16,7 @@ SHARED = {
     "files",
     "findings",
     "jobs",
+    "lazy",
     "locations",
     "settings_file",
     "thinning",

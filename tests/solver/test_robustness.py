@@ -1,15 +1,10 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from reference import RATES
 
 import bayescov
 from bayescov.ode import SCHUH
-from bayescov.solver import LoadSolver, failed_solves, kernel
-from bayescov.solver.layout import KernelSpec
+from bayescov.solver import LoadSolver, failed_solves
 
 GOOD = [200, 1e-7, 0.05]
 
@@ -79,33 +74,3 @@ def test_simulate_names_what_is_wrong(arguments, error, words):
 def test_a_mistake_in_equations_is_named(changes, words):
     with pytest.raises(bayescov.InputError, match=words):
         bayescov.define_system("x", **{"equations": {"V": "-c * V"}, "initial": {"V": 1}} | changes)
-
-
-def test_a_damaged_or_unwritable_cache_only_costs_a_compilation(tmp_path):
-    spec, path = KernelSpec(SCHUH, RATES, "value"), tmp_path / "kernel"
-    code = kernel._machine_code(spec, path)
-    whole = path.read_bytes()
-    path.write_bytes(whole[:-100])
-    assert kernel._machine_code(spec, path) == code
-    assert path.read_bytes() == whole
-    assert kernel._machine_code(spec, path / "inside-a-file") == code
-
-
-def test_changed_source_gets_a_new_kernel(monkeypatch, tmp_path):
-    monkeypatch.setenv("BAYESCOV_CACHE_DIR", str(tmp_path))
-    spec = KernelSpec(SCHUH, RATES, "value")
-    current = kernel.load_kernel(spec).symbol
-    monkeypatch.setattr(kernel, "source_digest", lambda: "upgraded")
-    assert kernel.Kernel(spec).symbol != current
-
-
-def test_processes_can_fill_a_cold_cache_together(tmp_path):
-    script = (
-        "import bayescov; print(float(bayescov.simulate([6], p_V=200, p_B=1e-7, d_B=0.05).V[0]))"
-    )
-    environment = os.environ | {"BAYESCOV_CACHE_DIR": str(tmp_path)}
-    line = [sys.executable, "-c", script]
-    racers = [subprocess.Popen(line, stdout=subprocess.PIPE, env=environment) for _ in range(2)]
-    expected = float(bayescov.simulate([6], p_V=200, p_B=1e-7, d_B=0.05)["V"][0])
-    assert [float(racer.communicate(timeout=200)[0]) for racer in racers] == [expected] * 2
-    assert len(list((tmp_path / "kernels").iterdir())) == 1

@@ -3,8 +3,7 @@
 import zlib
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.stats import qmc
+import scipy  # its optimize and stats load on first use: a second that only the workers spend
 
 from bayescov.cohort import Cohort
 from bayescov.errors import SolverError
@@ -20,14 +19,16 @@ _MOST_ADDED_ROUNDS, _FEWEST_ADDED_STARTS = 8, 10
 _FINAL_TOLERANCE = 1e-8
 
 
-class _Starts:
+class Starts:
     """Every start so far: whose it was, in which round, and where it ended."""
 
     def __init__(self, objective: Objective, ids: list[str], seed: int) -> None:
         self.objective, self.rounds = objective, 0
         # Seeded by id, so that a person's fit does not depend on who else is in the file.
         self._designs = [
-            qmc.LatinHypercube(len(objective.names), rng=[seed, zlib.crc32(id.encode())])
+            scipy.stats.qmc.LatinHypercube(
+                len(objective.names), rng=[seed, zlib.crc32(id.encode())]
+            )
             for id in ids
         ]
         self.person, self.round = np.empty(0, dtype=int), np.empty(0, dtype=int)
@@ -69,13 +70,15 @@ def _polish(objective: Objective, person: int, start: Floats) -> tuple[Floats, f
 
     bounds = list(zip(objective.lower[person], objective.upper[person], strict=True))
     options = {"maxfun": 40, "ftol": 1e-10}
-    result = minimize(evaluate, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    result = scipy.optimize.minimize(
+        evaluate, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
     return result.x, evaluate(result.x)[0]
 
 
 def search(cohort: Cohort, settings: MleSettings, seed: int, count: int, profiles: bool) -> Arrays:
     objective, failures = Objective(cohort, settings), failed_solves()
-    everyone, starts = np.arange(len(cohort.ids)), _Starts(objective, cohort.ids, seed)
+    everyone, starts = np.arange(len(cohort.ids)), Starts(objective, cohort.ids, seed)
     starts.add(everyone, count)
     starts.add_until_confirmed(np.full(len(everyone), np.inf), count)
     best, values = starts.best()

@@ -202,6 +202,9 @@ class Densities:
         """With SDs on their natural scale, where a funnel has an edge, not an endless neck."""
         return np.exp(common, out=common.copy(), where=self.scales)
 
+    def unlogging_slopes(self, common: Floats) -> Floats:
+        return np.exp(common, out=np.ones(len(common)), where=self.scales)
+
     def flatten(self, point: dict[str, Any]) -> tuple[Floats, Floats]:
         common = np.concatenate([[], *(np.ravel(point[name]) for name in self._common)])
         own = np.hstack([np.reshape(point[name], (self.people, -1)) for name in self._own])

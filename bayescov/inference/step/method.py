@@ -18,10 +18,11 @@ from bayescov.solver import Floats, failed_solves
 # Powers of the weights with which candidates are picked to learn from. The flatter ones favour
 # near misses, through which rare explanations are found.
 _EXPLORING_POWERS = (1.0, 1.0, 0.7, 0.5)
-_RIDGE_MOVES, _RIGID_SHARE = 2, 0.2
+_RIDGE_MOVES, _SLIDES, _RIGID_SHARE = 2, 2, 0.2
 _GLIDE_ACCEPTANCE, _WALK_ACCEPTANCE, _CARRY_ACCEPTANCE = 0.75, 0.28, 0.3
 # In a funnel's neck no glide succeeds, which must not shrink a step whose axes are known.
 _SHORTEST_GLIDE = 0.3
+_LONE_STRIDE = 0.8  # without candidates, the people hold the population more tightly
 _CARRY_SPREAD = 0.6  # of the logarithm of its length
 
 
@@ -86,6 +87,7 @@ class PopulationStep(BlockedStep):
                 self._glide(chain, pool)
             jumped = self._move_people(chain, pool)
             if settled and len(state.common):
+                self._overrelax(chain)
                 self._carry(chain)
         if self._tuner:
             self._tuner.end_sweep(state.common.copy(), state.own, self.seen, self.rng)
@@ -132,34 +134,36 @@ class PopulationStep(BlockedStep):
             tuner.probe(state.common, state.own, state.likelihood)
         return jumped
 
+    def _overrelax(self, chain: Chain) -> None:
+        for _ in range(self._effort.mirrors if len(chain.proposals.glide_axes) else 0):
+            chain.mirror()
+            alone = Pool(self.densities, chain.proposals, chain.state, 0, self.rng)
+            chain.glide(alone, _LONE_STRIDE)
+            chain.jump(alone)
+
     def _explore(self, chain: Chain, own: Floats, likelihood: Floats) -> None:
         self.seen.explored.append(visit(own, chain.state.common[self.densities.shared], likelihood))
 
     def _carry(self, chain: Chain) -> None:
         fit, rng = chain.proposals, self.rng
-        size, counts = (
-            len(fit.carry_rates),
-            (fit.carry_rates + rng.random(len(fit.carry_rates))).astype(int),
-        )
-        rigid = rng.binomial(counts, _RIGID_SHARE)
-        axes = np.concatenate(
-            [
-                np.diag(np.sqrt((fit.carry_axes**2).sum(axis=0))),
-                fit.carry_steps[:, None] * fit.carry_axes,
-                fit.ridge_steps[:, None] * fit.ridge_axes,
-            ]
-        )
-        repeats = np.concatenate(
-            [rigid, counts - rigid, np.full(len(fit.ridge_axes), _RIDGE_MOVES)]
-        )
-        order = np.arange(len(axes)).repeat(repeats)
-        rng.shuffle(order[rigid.sum() :])
+        counts = (fit.carry_rates + rng.random(len(fit.carry_rates))).astype(int)
+        blind = rng.binomial(counts, _RIGID_SHARE)
+        # The rigid moves come first.
+        groups = [
+            (np.diag(np.sqrt((fit.carry_axes**2).sum(axis=0))), blind),
+            (fit.slide_axes, np.full(len(fit.slide_axes), _SLIDES)),
+            (fit.carry_steps[:, None] * fit.carry_axes, counts - blind),
+            (fit.ridge_steps[:, None] * fit.ridge_axes, np.full(len(fit.ridge_axes), _RIDGE_MOVES)),
+        ]
+        axes, repeats = map(np.concatenate, zip(*groups, strict=True))
+        order, rigid = np.arange(len(axes)).repeat(repeats), len(counts) + len(fit.slide_axes)
+        rng.shuffle(order[repeats[:rigid].sum() :])
         spread, sign = rng.standard_normal((2, len(order), 1))
         lengths = np.copysign(np.exp(_CARRY_SPREAD * spread), sign)
-        accepted = chain.carry(lengths * axes[order], rigidly=order < size)
+        accepted = chain.carry(lengths * axes[order], rigidly=order < rigid)
         if self._tuner:
             # Several tries of one axis count as one surer try, so that steps do not overshoot.
             surplus = np.bincount(order, accepted - _CARRY_ACCEPTANCE, len(axes))
-            surplus = np.split(surplus / np.sqrt(np.maximum(repeats, 1)), [size, 2 * size])
-            fit.carry_steps = self._tuner.adapt(fit.carry_steps, surplus[1])
-            fit.ridge_steps = self._tuner.adapt(fit.ridge_steps, surplus[2])
+            surplus = (surplus / np.sqrt(np.maximum(repeats, 1)))[rigid:]
+            fit.carry_steps = self._tuner.adapt(fit.carry_steps, surplus[: len(counts)])
+            fit.ridge_steps = self._tuner.adapt(fit.ridge_steps, surplus[len(counts) :])

@@ -32,14 +32,14 @@ class Chain:
         (likelihood,) = densities.likelihoods(common, own[None])
         self.state = stepping.State(common, own, np.array([hyperprior]), prior.copy(), likelihood)
 
-    def glide(self, pool: Pool) -> tuple[float, Floats]:
+    def glide(self, pool: Pool, stride: float = 1.0) -> tuple[float, Floats]:
         """Hamiltonian Monte Carlo on the population, summed over the pool. It needs no solve.
 
         Returns the probability of acceptance, and a force from near the start. `jump` must
         follow, to complete the move.
         """
         fit, common = self.proposals, self.state.common.copy()
-        step = float(fit.glide_step) * math.exp(self.rng.uniform(-0.6, 0.2))
+        step = stride * float(fit.glide_step) * math.exp(self.rng.uniform(-0.6, 0.2))
         momentum = self.rng.standard_normal(len(fit.glide_axes))
         gain = momentum @ momentum / 2 - pool.log_density(pool.hyperprior, pool.prior)
         leapfrogs = min(math.ceil(_GLIDE_LENGTH / fit.glide_step), _MOST_LEAPFROGS)
@@ -73,6 +73,25 @@ class Chain:
         )
         margins += self.rng.standard_exponential(len(margins))
         stepping.accept_each(model, state, proposed + trend, margins)
+        return margins
+
+    def mirror(self) -> Floats:
+        """Reflect everyone's least informed variable about its conditional mean, each alone.
+
+        In turns with glides, which overshoot too, the population keeps moving one way where it
+        would otherwise diffuse (over-relaxation: Adler 1981).
+        """
+        fit, state, densities = self.proposals, self.state, self.densities
+        _, mean, _ = densities.population(state.common, state.own)
+        precision = stepping.population_precision(densities.native, state)
+        # Chosen from the population alone, so that the reflection is its own inverse.
+        j = (fit.curvature.diagonal(0, 1, 2).mean(axis=0) / precision.diagonal()).argmin()
+        own = state.own + fit.exchange @ state.common[densities.shared]
+        slope = np.vecdot(fit.curvature[:, j], own) - fit.pull[:, j]
+        slope += (state.own - mean) @ precision[j]
+        proposed, margins = state.own[None].copy(), self.rng.standard_exponential(len(own))
+        proposed[0, :, j] -= 2 * slope / (fit.curvature[:, j, j] + precision[j, j])
+        stepping.accept_each(densities.native, state, proposed, margins)
         return margins
 
     def carry(self, shifts: Floats, rigidly: Any) -> Floats:

@@ -26,18 +26,21 @@ class Pool:
         fresh: int,
         rng: np.random.Generator,
     ) -> None:
-        common, own, likelihood = state.common, state.own, state.likelihood
-        trend = fit.trend @ common[densities.shared]
-        self.states = np.concatenate([own[None], fit.mixture.draw(fresh, rng) + trend])
-        inside = ((fit.lowest < self.states) & (self.states < fit.highest)).all(axis=2)
-        unusable = ~(inside & inside[0])
-        unusable[0] = False
-        self.states[unusable] = own[unusable.nonzero()[1]]
-        self.likelihood = np.vstack([likelihood, densities.likelihoods(common, self.states[1:])])
-        self.log_weights = np.subtract(
-            self.likelihood, fit.mixture.log_density(self.states - trend), order="C"
-        )
-        self.log_weights[np.isnan(self.log_weights) | unusable] = -np.inf
+        common, own = state.common, state.own
+        self.states, self.likelihood = own[None].copy(), state.likelihood[None].copy()
+        self.log_weights = np.zeros_like(self.likelihood)
+        if fresh:
+            trend = fit.trend @ common[densities.shared]
+            self.states = np.concatenate([self.states, fit.mixture.draw(fresh, rng) + trend])
+            inside = ((fit.lowest < self.states) & (self.states < fit.highest)).all(axis=2)
+            unusable = ~(inside & inside[0])
+            unusable[0] = False
+            self.states[unusable] = own[unusable.nonzero()[1]]
+            solved = densities.likelihoods(common, self.states[1:])
+            self.likelihood = np.concatenate([self.likelihood, solved])
+            proposal = fit.mixture.log_density(self.states - trend)
+            self.log_weights = np.subtract(self.likelihood, proposal, order="C")
+            self.log_weights[np.isnan(self.log_weights) | unusable] = -np.inf
         self.hyperprior, self.prior = densities.prior(common, self.states)
 
     def log_density(self, hyperprior: float, prior: Floats) -> float:

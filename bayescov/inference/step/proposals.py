@@ -54,6 +54,7 @@ class Proposals:
     # A shared variable, with the shift of the population that makes up for it.
     ridge_axes: Floats
     ridge_steps: Floats
+    slide_axes: Floats  # steps for rigid moves; see `sliding`
 
     @classmethod
     def untuned(cls, densities: Densities, common: Floats, own: Floats) -> Self:
@@ -73,11 +74,12 @@ class Proposals:
             walk_steps=np.full(people, 0.3),
             glide_axes=np.delete(axes, shared, axis=0).copy(order="C"),
             glide_step=np.array(0.05),
-            carry_axes=axes * np.where(densities.unlogged(common) == common, 1, np.exp(common)),
+            carry_axes=axes * densities.unlogging_slopes(common),
             carry_steps=np.full(len(common), 0.2),
             carry_rates=np.full(len(common), _FIRST_CARRY_RATE),
             ridge_axes=np.eye(len(common))[shared],
             ridge_steps=np.full(len(shared), 0.03),
+            slide_axes=np.empty((0, len(common))),
         )
         proposals.cover_population(mean, covariance, common[shared])
         return proposals

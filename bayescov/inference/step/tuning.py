@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayescov.inference.step import learning
+from bayescov.inference.step import learning, sliding
 from bayescov.inference.step.densities import Densities
-from bayescov.inference.step.effort import LARGE_COHORT
+from bayescov.inference.step.effort import is_large
 from bayescov.inference.step.proposals import Proposals
 from bayescov.inference.step.scouting import scout
 from bayescov.solver import Floats
@@ -19,6 +19,7 @@ from bayescov.thinning import evenly
 # people move, so that the population does not collapse onto their starting values.
 _WINDOWS = {0.03: (32, 2.0), 0.15: None, 0.33: None, 0.55: (96, 1.35), 0.85: None}
 _NUDGE = 0.004
+_SLIDE_PROBES = 5  # of the last tuning sweeps
 _MOST_VISITS, FEWEST_FORCES = 300, 4
 
 
@@ -53,6 +54,8 @@ class Tuner:
         self.proposals, self._densities, self._done = proposals, densities, 0
         windows = {} if only_steps else _WINDOWS
         self._ends = {max(1, round(end * sweeps)): scouts for end, scouts in windows.items()}
+        self._slides = range(sweeps, 0, -3)[:_SLIDE_PROBES] if only_steps else range(0)
+        self._resistances: list[Floats] = []
         self._open_window()
 
     def _open_window(self) -> None:
@@ -81,12 +84,21 @@ class Tuner:
     def end_sweep(self, common: Floats, own: Floats, seen: Seen, rng: np.random.Generator) -> None:
         self._commons.append(common)
         self._done += 1
+        if is_large(len(own)) and len(self.proposals.glide_axes) and self._done in self._slides:
+            self._aim_slides(common, own)
         if self._done in self._ends:
             self._refit_people(own, seen, rng)
             if len(seen.forces) >= FEWEST_FORCES:
                 self._refit_population(seen.forces)
             seen.forces.clear()
             self._open_window()
+
+    def _aim_slides(self, common: Floats, own: Floats) -> None:
+        fit, densities = self.proposals, self._densities
+        with np.errstate(invalid="ignore"):
+            self._resistances.append(sliding.resistance(densities, common, own, fit.glide_axes))
+        axes = fit.glide_axes * densities.unlogging_slopes(common)
+        fit.slide_axes = sliding.slide_axes(np.mean(self._resistances, axis=0), axes)
 
     def _aim_along_ridges(self, own: Floats) -> None:
         fit, densities, common = self.proposals, self._densities, self._commons[-1]
@@ -107,7 +119,7 @@ class Tuner:
         _, mean, covariance = (np.mean(values, axis=0) for values in zip(*moments, strict=True))
         if (scouts := self._ends[self._done]) is not None:
             walkers, widening = scouts
-            walkers //= 2 if len(own) > LARGE_COHORT else 1
+            walkers //= 2 if is_large(len(own)) else 1
             likelihood = partial(densities.likelihoods, common)
             states, values = scout(likelihood, mean, covariance * widening**2, walkers, rng)
             seen.scouted = list(visit(states, common[densities.shared], values))

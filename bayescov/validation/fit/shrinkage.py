@@ -2,17 +2,16 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import qmc
 
 from bayescov.cohort import Cohort
 from bayescov.findings import Finding
 from bayescov.inference.mle.counterpart import PRIOR_SDS, each_person_alone, paper_counterpart
-from bayescov.inference.mle.descent import descend
 from bayescov.inference.mle.objective import Objective
+from bayescov.inference.mle.search import Starts
 from bayescov.inference.settings import MleSettings
 from bayescov.run import HierarchicalRun
 from bayescov.thinning import evenly
-from bayescov.validation.fit.analysis import generator, named, on_axis, once_a_run
+from bayescov.validation.fit.analysis import named, on_axis, once_a_run
 from bayescov.validation.fit.people import point_estimates
 from bayescov.validation.fit.population import individual_estimates
 
@@ -33,18 +32,12 @@ def _settings_alone(run: HierarchicalRun) -> tuple[MleSettings, str]:
     return derived, how + ", and with shared rates at their posterior medians" * bool(own.shared)
 
 
-def _fit_alone(cohort: Cohort, settings: MleSettings, rng: np.random.Generator) -> pd.DataFrame:
+def _fit_alone(cohort: Cohort, settings: MleSettings, seed: int) -> pd.DataFrame:
     """One round of starts for everyone at once: several times quicker than a confirmed search."""
     objective, people = Objective(cohort, settings), len(cohort.ids)
-    person, design = (
-        np.arange(people).repeat(_STARTS),
-        qmc.LatinHypercube(len(objective.names), rng=rng),
-    )
-    lower, upper = objective.lower[person], objective.upper[person]
-    unit = np.concatenate([design.random(_STARTS) for _ in range(people)])
-    points, values = descend(objective, person, lower + unit * (upper - lower), lower, upper)
-    winners = np.arange(people) * _STARTS + values.reshape(people, -1).argmin(axis=1)
-    best, size = points[winners], len(objective.names)
+    starts, size = Starts(objective, cohort.ids, seed), len(objective.names)
+    starts.add(np.arange(people), _STARTS)
+    best, values = starts.best()
     on_bound = objective.on_bound(best)
     table = {
         "id": np.repeat(cohort.ids, size),
@@ -52,13 +45,13 @@ def _fit_alone(cohort: Cohort, settings: MleSettings, rng: np.random.Generator) 
         "mle": objective.natural(best).ravel(),
         "mle on bound": on_bound.ravel(),
     }
-    return pd.DataFrame(table)[np.isfinite(values[winners]).repeat(size)]
+    return pd.DataFrame(table)[np.isfinite(values).repeat(size)]
 
 
 @once_a_run
 def shrinkage(run: HierarchicalRun) -> Finding:
     (settings, how), ids = _settings_alone(run), evenly(run.cohort.ids, _MOST_PEOPLE)
-    alone = _fit_alone(run.cohort.select(ids), settings, generator(run, "shrinkage"))
+    alone = _fit_alone(run.cohort.select(ids), settings, run.seed)
     people = individual_estimates(run).merge(alone, on=["id", "parameter"])
     rows = []
     for name, own in people.groupby("parameter", sort=False):
