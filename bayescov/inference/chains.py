@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 from pymc.backends import NDArray
 
 from bayescov.cohort import Cohort
@@ -72,7 +73,9 @@ class _Compiled:
 _last_compiled: dict[str, _Compiled] = {}
 
 
-def _compiled(cohort: Cohort, settings: HierarchicalSettings) -> _Compiled:
+def _compiled(
+    cohort: Cohort, settings: HierarchicalSettings, prior_last: bool = False
+) -> _Compiled:
     """The model with its sampler, reused while only the swabs' values change."""
     design = replace(cohort, swabs=cohort.swabs.assign(value=0, censored=0), name="", warnings=())
     key = json.dumps([settings.model_dump(), design.to_dict()])
@@ -81,7 +84,9 @@ def _compiled(cohort: Cohort, settings: HierarchicalSettings) -> _Compiled:
         saved = [v for v in model.unobserved_value_vars if v.name in saved_variables(model)]
         _last_compiled.clear()
         _last_compiled[key] = _Compiled(
-            model, PopulationStep(model=model), NDArray(model=model, vars=saved)
+            model,
+            PopulationStep(model=model, _prior_last=prior_last),
+            NDArray(model=model, vars=saved),
         )
     compiled = _last_compiled[key]
     for name in ("value", "censored"):
@@ -102,7 +107,8 @@ def population_stretch(
     state: Arrays,
 ) -> Arrays:
     """Tune a new chain, or continue the one that ended in `state`, and draw."""
-    compiled, rng = _compiled(cohort, settings), np.random.default_rng(seed)
+    # The seed ends with the chain's number, and neighbouring chains go to different workers.
+    compiled, rng = _compiled(cohort, settings, seed[-1] % 2 == 0), np.random.default_rng(seed)
     if not state:
         start, compiled.step.proposals = starting_point(compiled.model, cohort, settings, rng), None
     else:
@@ -110,21 +116,23 @@ def population_stretch(
         compiled.step.proposals = proposals_in(state)
     compiled.step.in_stretches = True
     points: list[Arrays] = []
-    tree = pm.sample(
-        draws,
-        tune=tune,
-        chains=1,
-        cores=1,
-        step=compiled.step,
-        trace=_fresh_trace(compiled),
-        initvals=start,
-        random_seed=rng,
-        model=compiled.model,
-        callback=lambda trace, draw: points.append(draw.point),
-        quiet=True,
-        compute_convergence_checks=False,
-        blas_cores=1,
-    )
+    # What pm.sample compiles for itself, it calls once.
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        tree = pm.sample(
+            draws,
+            tune=tune,
+            chains=1,
+            cores=1,
+            step=compiled.step,
+            trace=_fresh_trace(compiled),
+            initvals=start,
+            random_seed=rng,
+            model=compiled.model,
+            callback=lambda trace, draw: points.append(draw.point),
+            quiet=True,
+            compute_convergence_checks=False,
+            blas_cores=1,
+        )
     # pm.sample swallows Ctrl-C and returns what it has, which must not pass for a whole stretch.
     if tree["posterior"].sizes["draw"] < draws:
         raise KeyboardInterrupt

@@ -102,9 +102,12 @@ def _lkj_factor(size: int, eta: float) -> Any:
     shape = eta + (size - 2 - columns) / 2
     pm.modelcontext(None).add_coord("pair", np.arange(len(rows)))
     partials = 2 * pm.Beta("partial_corr", shape, shape, dims="pair") - 1
-    lower = pt.zeros((size, size))[rows, columns].set(partials)
-    unexplained = pt.log1p(-(lower**2))
-    return (lower + np.eye(size)) * pt.exp(0.5 * (pt.cumsum(unexplained, axis=1) - unexplained))
+    # Sums with constant masks, because indexing and cumsum take a quarter of a minute to compile.
+    places = np.eye(size)[rows, :, None] * np.eye(size)[columns, None, :]
+    earlier = places @ np.triu(np.ones((size, size)), 1)
+    partials = partials[:, None, None]
+    unexplained = (earlier * pt.log1p(-(partials**2))).sum(axis=0)
+    return ((places * partials).sum(axis=0) + np.eye(size)) * pt.exp(0.5 * unexplained)
 
 
 def _swab_logp(observation: Observation, value: Any, expected: Any, sigma: Any, kind: Any) -> Any:

@@ -119,7 +119,8 @@ class Generator:
             constants[name] = code.load(at)
         time, step = code.load(row.TIME), code.load(row.STEP)
         stages = [(_Values(code, self.program, constants), [step * w for w in ws]) for ws in STAGES]
-        states, squared_error, ends = len(self.spec.system.states), code.vector(0), {}
+        states, squared_error = len(self.spec.system.states), code.vector(0)
+        ends: dict[int, Vector] = {}
         # The states, and then each parameter's sensitivities, go through all stages before the
         # next begin: one such block nearly fits in the registers.
         for first in range(0, len(self.program.unknowns), states):

@@ -12,6 +12,7 @@ from bayescov.files import csv_text, read_csv
 from bayescov.inference.convergence import judge, scalar_draws
 from bayescov.inference.predictive import expected_values
 from bayescov.inference.settings import read_settings
+from bayescov.inference.step import effort
 from bayescov.locations import bundled
 from bayescov.validation.synthetic import example_cohort, example_tables
 
@@ -41,6 +42,18 @@ def test_the_example_recovers_its_stored_truth(example_posterior):
     population = (labels["id"] == "").to_numpy()
     assert ((rank[population] > 0.002) & (rank[population] < 0.998)).all()
     assert 0.82 < (abs(rank[~population] - 0.5) < 0.45).mean() < 0.98
+
+
+def test_the_ways_of_a_large_cohort_reach_the_same_population(example_posterior, monkeypatch):
+    monkeypatch.setattr(effort, "_LARGE_COHORT", 30)
+    run = bayescov.fit_hierarchical("example", draws=400, chains=2, cores=1)
+    assert run.posterior["p_V"].dtype == float
+    usual, large = (
+        scalar_draws(fit.posterior.drop_dims("individual"))[1].reshape(11, -1)
+        for fit in (example_posterior, run)
+    )
+    assert (abs(large.mean(axis=1) - usual.mean(axis=1)) < 0.4 * usual.std(axis=1)).all()
+    np.testing.assert_allclose(large.std(axis=1), usual.std(axis=1), rtol=0.25)
 
 
 def test_the_example_is_what_the_simulator_makes():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import cloudpickle
 import numpy as np
 import pymc as pm
@@ -5,8 +7,9 @@ import pytest
 from scipy import stats
 
 import bayescov
-from bayescov.inference.step import effort, sliding
+from bayescov.inference.step import sliding
 from bayescov.inference.step.densities import Densities
+from bayescov.inference.step.effort import Effort
 from bayescov.inference.step.mixture import Mixture
 
 SQUARES = np.array([4.0, 1.0, 6.25, 2.25])
@@ -39,9 +42,10 @@ def by_quadrature():
     return shares, {name: (weights * value).sum() for name, value in moments.items()}
 
 
-@pytest.mark.parametrize("large_from", [500, 0], ids=["few people's moves", "many people's moves"])
-def test_a_two_mode_target_keeps_its_weights(monkeypatch, large_from):
-    monkeypatch.setattr(effort, "_LARGE_COHORT", large_from)
+@pytest.mark.parametrize("mirrors", [0, 2])
+def test_a_two_mode_target_keeps_its_weights(monkeypatch, mirrors):
+    effort = replace(Effort.of(len(SQUARES)), mirrors=mirrors)
+    monkeypatch.setattr(Effort, "of", lambda people: effort)
     with squares_model():
         # Through a pickle, as pm.sample hands a step to other processes.
         step = cloudpickle.loads(cloudpickle.dumps(bayescov.PopulationStep()))

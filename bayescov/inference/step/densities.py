@@ -46,7 +46,8 @@ class Densities:
     unconstrained. The log density is `prior` plus `likelihood`.
     """
 
-    def __init__(self, model: pm.Model) -> None:
+    def __init__(self, model: pm.Model, prior_last: bool = False) -> None:
+        """Two processes that differ in `prior_last` share the work of a first compilation."""
         own_rvs = [rv for rv in model.free_RVs if _leading_dim(model, rv) == "individual"]
         common_rvs = [rv for rv in model.free_RVs if rv not in own_rvs]
         if not own_rvs or model.discrete_value_vars:
@@ -88,6 +89,9 @@ class Densities:
 
         self._model = model
         self._compile_terms(own_rvs, set(own_values))
+        if prior_last:
+            self.likelihood(*self.flatten(start))
+            self.population(*self.flatten(start))
         self._require_independent_people(*self.flatten(start))
 
     @staticmethod

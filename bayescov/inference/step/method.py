@@ -43,12 +43,12 @@ class PopulationStep(BlockedStep):
         "failed_solves": (np.int64, []),
     }
 
-    def __init__(self, vars: Any = None, *, model: pm.Model | None = None, **_: Any) -> None:
+    def __init__(self, vars: Any = None, *, model: pm.Model | None = None, **options: Any) -> None:
         model = pm.modelcontext(model)
         if vars is not None and len(vars) != len(model.value_vars):
             raise InputError("PopulationStep samples all of a model's free variables together.")
         self.vars = model.value_vars
-        self.densities = Densities(model)
+        self.densities = Densities(model, options.get("_prior_last", False))
         self.proposals: Proposals | None = None
         # For a caller that runs chains in stretches and refits `proposals` itself in between:
         # they then carry over, tuning adapts only step sizes, and `seen` is always filled.

@@ -47,7 +47,7 @@ class Chain:
         leapfrog(self.densities.native, *candidates, fit.glide_axes, step, common, momentum, forces)
         prior = self.densities.prior(common, pool.states)
         gain -= momentum @ momentum / 2 - pool.log_density(*prior)
-        probability = 0.0 if math.isnan(gain) else math.exp(min(gain, 0.0))
+        probability = 0.0 if math.isnan(gain) else math.exp(min(float(gain), 0.0))
         if self.rng.random() < probability:
             self.state.common[:], (pool.hyperprior, pool.prior) = common, prior
         return probability, forces[0]
