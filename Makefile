@@ -4,6 +4,8 @@ BAYESCOV := $(BIN)/bayescov
 quoted = $(if $(1),'$(subst ','\'',$(1))')
 DATA_ARGUMENTS = $(call quoted,$(DATA)) $(if $(MODEL),--model $(call quoted,$(MODEL))) $(ARGS)
 RUN_ARGUMENTS = $(call quoted,$(RUN)) $(ARGS)
+# Libraries are installed without bytecode, so Python must be free to keep what it compiles.
+unexport PYTHONDONTWRITEBYTECODE
 
 .DEFAULT_GOAL := help
 .PHONY: help setup data fit-mle fit-hierarchical report predict reinfect treat reproduce test bench

@@ -8,7 +8,7 @@ import signal
 import threading
 import time
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import as_completed
 from contextlib import ExitStack, suppress
 from importlib import import_module
@@ -98,6 +98,17 @@ class Jobs:
         if self.scheduler is None and self.cores != 1 and self._executor is None:
             self._executor = self._processes(module)
             self._executor.submit(os.getpid)
+
+    @property
+    def has_workers(self) -> bool:
+        """Whether local processes are running."""
+        return self.scheduler is None and self._executor is not None
+
+    def spread[T](self, calls: Sequence[Callable[[], T]]) -> list[T]:
+        """Quick work that is not worth keeping: on local workers if they are running, else here."""
+        if not self.has_workers:
+            return [call() for call in calls]
+        return [future.result() for future in [self._executor.submit(call) for call in calls]]
 
     def map(
         self, function: Callable[..., Arrays], jobs: Mapping[str, tuple[Any, ...]], label: str

@@ -31,6 +31,8 @@ def copies(state, people):
     source = np.arange(people) % len(KE.ids)
     swabs = pd.concat(KE.swabs[KE.person == p].assign(id=str(i)) for i, p in enumerate(source))
     state = state | {name: state[name][source] for name in _BY_PERSON}
+    narrower = np.sqrt(len(KE.ids) / people)
+    state |= {name: state[name] * narrower for name in ("glide_axes", "carry_axes")}
     return replace(KE, swabs=swabs), state
 
 

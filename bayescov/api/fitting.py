@@ -49,20 +49,18 @@ def _fit[R: (MleRun, HierarchicalRun)](
     folder = None if out is None else Path(out)
     if folder is not None:
         require_replaceable(folder)
-    with (
-        progress_store(folder, work_identity(cohort, settings, *options)) as store,
-        Jobs(store=store, **placement) as jobs,
-    ):
-        announce(jobs, cohort, settings)
-        run = fit(cohort, settings, *options, jobs)
-        if folder is None:
-            return run
-        run = save_run(run, folder)
+    with Jobs(**placement) as jobs:
+        with progress_store(folder, work_identity(cohort, settings, *options)) as jobs.store:
+            announce(jobs, cohort, settings)
+            run = fit(cohort, settings, *options, jobs)
+            if folder is None:
+                return run
+            run = save_run(run, folder)
 
-    from bayescov.report.fit import write_report
+        from bayescov.report.fit import report_in
 
-    jobs.console.print("Writing the report")
-    write_report(run, pdf=pdf)
+        jobs.console.print("Writing the report")
+        report_in(folder, run, pdf, jobs)
     return run
 
 

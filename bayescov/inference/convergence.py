@@ -1,15 +1,18 @@
 """Whether a fit can be trusted, in numbers and in plain words."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescov.jobs import Jobs
+
 R_HAT_LIMIT, ESS_LIMIT = 1.01, 400
 # For fits that lend only their population, whose spread between people dwarfs this much error.
 ROUGH_R_HAT_LIMIT, ROUGH_ESS_LIMIT = 1.1, 50
-_FEWEST_DRAWS = 4
+_FEWEST_DRAWS, _SCALARS_A_BATCH = 4, 60
 
 
 @dataclass(frozen=True)
@@ -45,19 +48,24 @@ def scalar_draws(posterior: xr.Dataset) -> tuple[pd.DataFrame, np.ndarray]:
     return pd.DataFrame(labels, columns=["parameter", "id"]), np.concatenate(blocks)
 
 
-def diagnose(posterior: xr.Dataset) -> pd.DataFrame:
-    """Rank-normalised split R-hat, and bulk and tail effective sample sizes, from ArviZ."""
+def _measure(draws: np.ndarray) -> np.ndarray:
     from arviz_stats.base import array_stats
 
+    with np.errstate(invalid="ignore", divide="ignore"):
+        r_hat = array_stats.rhat(draws) if draws.shape[1] > 1 else np.full(len(draws), np.nan)
+        tail = array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+        return np.array([r_hat, array_stats.ess(draws, method="bulk"), tail])
+
+
+def diagnose(posterior: xr.Dataset, jobs: Jobs | None = None) -> pd.DataFrame:
+    """Rank-normalised split R-hat, and bulk and tail effective sample sizes, from ArviZ."""
     table, draws = scalar_draws(posterior)
     if draws.shape[2] < _FEWEST_DRAWS:
         return table.assign(r_hat=np.nan, ess_bulk=np.nan, ess_tail=np.nan)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return table.assign(
-            r_hat=array_stats.rhat(draws) if draws.shape[1] > 1 else np.nan,
-            ess_bulk=array_stats.ess(draws, method="bulk"),
-            ess_tail=array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
-        )
+    batches = np.array_split(draws, -(-len(draws) // _SCALARS_A_BATCH))
+    measured = (jobs or Jobs()).spread([partial(_measure, batch) for batch in batches])
+    r_hat, bulk, tail = np.hstack(measured)
+    return table.assign(r_hat=r_hat, ess_bulk=bulk, ess_tail=tail)
 
 
 def meets_limits(diagnostics: pd.DataFrame) -> pd.Series:

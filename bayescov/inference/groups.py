@@ -1,5 +1,7 @@
 """Draws as ArviZ's labelled groups."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from bayescov.inference.model import hierarchical_model
 from bayescov.inference.observation import Observation
 from bayescov.inference.predictive import expected_values
 from bayescov.inference.settings import HierarchicalSettings
-from bayescov.jobs import Arrays
+from bayescov.jobs import Arrays, Jobs
 
 _PRIOR_DRAWS = 1000
 # Larger cohorts keep swab-by-swab groups for evenly spaced draws only.
@@ -42,26 +44,42 @@ def sample_prior(
     return labelled(model, {n: v[None, :draws] for n, v in zip(names, values, strict=True)})
 
 
+def _pointwise(
+    cohort: Cohort, settings: HierarchicalSettings, draws: xr.Dataset, seed: Any
+) -> tuple[Any, Any]:
+    """One chain's log-likelihood and predictive draws, swab by swab."""
+    observation, swabs = Observation(cohort.assay, settings.noise), cohort.swabs
+    expected = expected_values(cohort, settings, draws)
+    sigma = draws["sigma"].values[:, cohort.person]
+    observed = swabs["value"].to_numpy(), swabs["censored"].to_numpy()
+    return (
+        observation.log_likelihood(*observed, expected, sigma).astype("f4"),
+        observation.draw(expected, sigma, np.random.default_rng(seed))[0].astype("f4"),
+    )
+
+
 def posterior_tree(
     posterior: xr.Dataset,
     sample_stats: xr.Dataset,
     cohort: Cohort,
     settings: HierarchicalSettings,
     seed: int,
+    jobs: Jobs,
 ) -> xr.DataTree:
     """The posterior with ArviZ's other groups."""
-    swabs, rng = cohort.swabs, np.random.default_rng([seed, 2**16])
-    cells = posterior.sizes["chain"] * posterior.sizes["draw"] * len(swabs)
+    swabs, chains = cohort.swabs, posterior.sizes["chain"]
+    cells = chains * posterior.sizes["draw"] * len(swabs)
     kept = posterior.isel(draw=slice(None, None, -(-cells // _MOST_POINTWISE_CELLS)))
-    observation = Observation(cohort.assay, settings.noise)
-    log_likelihood, predictive = [], []
-    for chain in kept["chain"].values:
-        draws = kept.sel(chain=chain)
-        expected = expected_values(cohort, settings, draws)
-        sigma = draws["sigma"].values[:, cohort.person]
-        observed = swabs["value"].to_numpy(), swabs["censored"].to_numpy()
-        log_likelihood.append(observation.log_likelihood(*observed, expected, sigma).astype("f4"))
-        predictive.append(observation.draw(expected, sigma, rng)[0].astype("f4"))
+    seeds = np.random.SeedSequence([seed, 2**16]).spawn(1 + chains)
+    calls: list[Callable[[], Any]] = [
+        partial(sample_prior, cohort, settings, _PRIOR_DRAWS, seeds[-1], individuals=False),
+        *(
+            partial(_pointwise, cohort, settings, kept.isel(chain=c), seeds[c])
+            for c in range(chains)
+        ),
+    ]
+    prior, *by_chain = jobs.spread(calls)
+    log_likelihood, predictive = zip(*by_chain, strict=True)
 
     along = {"swab": np.arange(len(swabs)), "id": ("swab", swabs["id"].to_numpy(dtype=str))}
     pointwise = {"chain": kept["chain"], "draw": kept["draw"], **along}
@@ -69,7 +87,7 @@ def posterior_tree(
     groups = {
         "posterior": posterior,
         "sample_stats": sample_stats,
-        "prior": sample_prior(cohort, settings, _PRIOR_DRAWS, rng, individuals=False),
+        "prior": prior,
         "log_likelihood": xr.Dataset({"swabs": (dims, np.stack(log_likelihood))}, pointwise),
         "posterior_predictive": xr.Dataset({"swabs": (dims, np.stack(predictive))}, pointwise),
         "observed_data": xr.Dataset({"swabs": ("swab", swabs["value"].to_numpy())}, along),

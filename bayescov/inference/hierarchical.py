@@ -61,7 +61,7 @@ def sample_posterior(
     if sampling.sampler == "nuts":
         tune = min(_NUTS_TUNE, max(draws, 100))
         work = {f"nuts-{c}": (cohort, settings, [sampling.seed, c], tune, draws) for c in chains}
-        return _assemble(model, [jobs.map(nuts_chain, work, "NUTS chains")], draws, 0)
+        return _assemble(model, [jobs.map(nuts_chain, work, "NUTS chains")], draws, 0, jobs)
 
     ensemble = Ensemble(cohort, settings, sampling, jobs)
     ensemble.advance(1, "Tuning chains", min(_TUNE, max(draws, 50)))
@@ -70,7 +70,7 @@ def sample_posterior(
         ensemble.advance(1, "Tuning chains together", min(_TUNE_TOGETHER, max(draws, 10)))
     stretches = ensemble.advance(draws, "Sampling chains", _RETUNE)
     if sampling.draws is not None or sampling.chains == 1:
-        return _assemble(model, stretches, draws, 0)
+        return _assemble(model, stretches, draws, 0, jobs)
 
     # Among thousands of people a few always lag, so large cohorts wait for the population only.
     individuals = not is_large(people) and not sampling.rough
@@ -83,13 +83,13 @@ def sample_posterior(
         # earliest ones may have to count as warm-up.
         trials = []
         for start in (start for start in starts if sweeps - start >= draws):
-            table = diagnose(_thinned(model, stretches, DRAWS, draws, start, individuals))
+            table = diagnose(_thinned(model, stretches, DRAWS, draws, start, individuals), jobs)
             trials.append((_shortfall(table, sampling.rough), start, table))
             if trials[-1][0] <= 1:
                 break
         shortfall, start, table = min(trials, key=lambda trial: trial[:2])
         if shortfall <= 1 or sweeps >= most:
-            return _assemble(model, stretches, draws, start, table if individuals else None)
+            return _assemble(model, stretches, draws, start, jobs, table if individuals else None)
         more = min(int((sweeps - start) * np.clip(1.15 * shortfall - 1, 0.25, 0.7)), most - sweeps)
         label = f"Not converged after {sweeps:,} sweeps ({extremes(table)}); going on"
         stretches += ensemble.advance(more, label, _RETUNE)
@@ -136,12 +136,13 @@ def _assemble(
     stretches: list[list[Arrays]],
     draws: int,
     start: int,
+    jobs: Jobs,
     diagnostics: pd.DataFrame | None = None,
 ) -> Samples:
     posterior, stats = (_thinned(model, stretches, p, draws, start) for p in (DRAWS, STATS))
     posterior = posterior.astype(float, copy=False)
     failures = np.hstack([[chain[STATS + "failed_solves"] for chain in s] for s in stretches])
     (chains, sweeps), divergences = failures.shape, int(np.sum(stats.get("diverging", 0)))
-    diagnostics = diagnose(posterior) if diagnostics is None else diagnostics
+    diagnostics = diagnose(posterior, jobs) if diagnostics is None else diagnostics
     verdict = judge(diagnostics, chains, sweeps, divergences)
     return Samples(posterior, stats, diagnostics, verdict, int(failures.sum()), sweeps)

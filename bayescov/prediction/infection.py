@@ -84,11 +84,7 @@ def _features(
     run: Run, shown: People, table: pd.DataFrame, days: float, bands: xr.Dataset
 ) -> Finding:
     table = solved(table)
-    rows = [
-        {"group": group, **row}
-        for group, members in table.groupby("group", sort=False)
-        for row in summary.interval_rows(members, FEATURES)
-    ]
+    intervals = summary.intervals_by_group(table, FEATURES)
     first = table[table["group"] == shown.group]
     sentence = (
         f"For {shown.group}, the median peak is {interval_text(first['log10_peak'], ' log10')}, "
@@ -102,7 +98,7 @@ def _features(
             f" In {percent(abortive)} of the draws R_0 < 1: the infection does not take off, and "
             "its peak is only the first cell's own virus."
         )
-    shown_table, details = summary.readable(pd.DataFrame(rows)), summary.long_table(bands)
+    shown_table, details = summary.readable(intervals), summary.long_table(bands)
     return Finding(
         "prediction_features", "Key features", "info", sentence, shown_table, {"bands": details}
     )

@@ -60,12 +60,14 @@ def solved(table: pd.DataFrame) -> pd.DataFrame:
     return table[~table["failed"]]
 
 
-def interval_rows(table: pd.DataFrame, labels: Mapping[str, str]) -> list[dict[str, Any]]:
-    return [
-        {"quantity": label, **interval(table[name]), NOT_REACHED: np.isinf(table[name]).mean()}
+def intervals_by_group(table: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"group": group, "quantity": label, **interval(draws[name])}
+        | {NOT_REACHED: np.isinf(draws[name]).mean()}
+        for group, draws in table.groupby("group", sort=False)
         for name, label in labels.items()
         if name in table
-    ]
+    )
 
 
 def by_person(

@@ -176,11 +176,7 @@ def _effect(
     details: dict[str, pd.DataFrame],
 ) -> Finding:
     table = solved(table)
-    rows = [
-        {"group": group, **row}
-        for group, members in table.groupby("group", sort=False)
-        for row in summary.interval_rows(members, _OUTCOMES)
-    ]
+    intervals = summary.intervals_by_group(table, _OUTCOMES)
     first = table[table["group"] == shown.group]
     sentence = (
         f"A scenario, not an estimate: the efficacy is assumed, not fitted. In {shown.group}, "
@@ -190,7 +186,7 @@ def _effect(
         f"{interval_text(first['days_to_negative_untreated'])} in the same draws untreated.\n"
         f"Follow-up ends on day {regimen.end + FOLLOW_UP:g}. {infectiousness_note(assay)}"
     )
-    shown_table = summary.readable(pd.DataFrame(rows))
+    shown_table = summary.readable(intervals)
     return Finding("treatment_effect", "Antiviral scenario", "info", sentence, shown_table, details)
 
 

@@ -1,16 +1,25 @@
 """The page by which a fit is judged."""
 
-from collections.abc import Iterator
+from functools import partial
+from importlib import import_module
+from itertools import chain
 from pathlib import Path
 
 from bayescov.errors import InputError
 from bayescov.findings import Finding
-from bayescov.report.page import Section, write_page
+from bayescov.jobs import Jobs
+from bayescov.report.page import Rendered, Section, join, render
 from bayescov.run import MleRun, Run, load_run
 from bayescov.run.folder import require_writable
 from bayescov.validation.fit.mle import estimate_summary
 from bayescov.validation.fit.overview import data_used, provenance, verdict
 from bayescov.validation.fit.population import population_estimates
+
+# Each method's title, and the functions of its module that make the page, in order.
+_PARTS = {
+    "mle": ("Maximum-likelihood", ["fits", "optima"]),
+    "hierarchical": ("Hierarchical", ["population", "fits", "checks", "people", "reinfection"]),
+}
 
 
 def headline(run: Run) -> list[Finding]:
@@ -19,19 +28,29 @@ def headline(run: Run) -> list[Finding]:
     return [verdict(run), estimates]
 
 
-def _sections(run: Run) -> Iterator[Section]:
+def _part(run: Run | Path, name: str, folder: Path, pdf: bool) -> list[Rendered]:
+    run = load_run(run)
+    # Imported here, so that each process loads only what it draws.
+    parts = import_module(f"bayescov.report.{run.settings.method}")
+    return render(folder, getattr(parts, name)(run), pdf)
+
+
+def report_in(folder: Path, run: Run, pdf: bool, jobs: Jobs | None = None) -> Path:
+    """The workers of `jobs` share the work; they read the run from its folder."""
+    require_writable(folder)
+    method, names = _PARTS[run.settings.method]
+    source = run.path if jobs and jobs.has_workers and run.path else run
+    parts = (jobs or Jobs()).spread([partial(_part, source, name, folder, pdf) for name in names])
     judgement, estimates = headline(run)
-    yield from map(Section, (judgement, data_used(run), estimates))
-    # Imported here, so that each kind of report loads only what it draws.
-    if isinstance(run, MleRun):
-        from bayescov.report.mle import mle_sections
-
-        yield from mle_sections(run)
-    else:
-        from bayescov.report.hierarchical import hierarchical_sections
-
-        yield from hierarchical_sections(run)
-    yield Section(provenance(run))
+    findings = judgement, data_used(run), estimates, provenance(run)
+    *opening, closing = render(folder, map(Section, findings), pdf)
+    return join(
+        folder / "report.html",
+        f"{method} fit of {run.cohort.name}",
+        [*opening, *chain(*parts), closing],
+        ": ".join(filter(None, [f"Model {run.settings.name}", run.settings.description])),
+        run.cohort.synthetic,
+    )
 
 
 def write_report(
@@ -42,13 +61,4 @@ def write_report(
     folder = run.path if out is None else Path(out)
     if folder is None:
         raise InputError("This run was not saved, so its report needs a folder: give out.")
-    require_writable(folder)
-    method = "Maximum-likelihood" if isinstance(run, MleRun) else "Hierarchical"
-    return write_page(
-        folder / "report.html",
-        f"{method} fit of {run.cohort.name}",
-        _sections(run),
-        subtitle=": ".join(filter(None, [f"Model {run.settings.name}", run.settings.description])),
-        synthetic=run.cohort.synthetic,
-        pdf=pdf,
-    )
+    return report_in(folder, run, pdf)

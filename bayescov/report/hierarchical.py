@@ -1,4 +1,4 @@
-"""The sections of a hierarchical fit's report."""
+"""The parts of a hierarchical fit's report. Sections that share an analysis are in one part."""
 
 from collections.abc import Iterator
 
@@ -41,26 +41,39 @@ _CAPTIONS = {
 }
 
 
-def hierarchical_sections(run: HierarchicalRun) -> Iterator[Section]:
-    def section(finding: Finding, *figures: str) -> Section:
-        drawn = [Illustration(n, getattr(plots, f"plot_{n}")(run), _CAPTIONS[n]) for n in figures]
-        return Section(finding, drawn)
+def _section(run: HierarchicalRun, finding: Finding, *figures: str) -> Section:
+    drawn = [Illustration(n, getattr(plots, f"plot_{n}")(run), _CAPTIONS[n]) for n in figures]
+    return Section(finding, drawn)
 
+
+def population(run: HierarchicalRun) -> Iterator[Section]:
     yield from covariate_sections(run)
     # One chain has no R-hat, and no other chain to be ranked against.
     compared = ["convergence", "ranks"] if run.diagnostics["r_hat"].notna().any() else []
-    yield section(convergence(run), *compared, *["traces"] * (not run.converged))
+    yield _section(run, convergence(run), *compared, *["traces"] * (not run.converged))
     if "energy" in run.tree["sample_stats"]:
-        yield section(nuts_diagnostics(run), "energy")
-    yield section(trade_offs(run), "pairs")
-    yield section(prior_and_posterior(run), "prior_posterior")
+        yield _section(run, nuts_diagnostics(run), "energy")
+    yield _section(run, trade_offs(run), "pairs")
+    yield _section(run, prior_and_posterior(run), "prior_posterior")
+
+
+def fits(run: HierarchicalRun) -> Iterator[Section]:
+    yield _section(run, individual_fits(run), "fits")
+
+
+def checks(run: HierarchicalRun) -> Iterator[Section]:
     loo = cross_validation(run)
-    yield section(loo, *["pareto_k"] * bool(loo.details["swabs"]["pareto_k"].count()))
-    yield section(individual_fits(run), "fits")
-    yield section(predictive_check(run), "vpc")
-    yield section(residuals(run), "residuals")
-    yield section(misfit(run))
-    yield section(shrinkage(run), "shrinkage")
+    yield _section(run, loo, *["pareto_k"] * bool(loo.details["swabs"]["pareto_k"].count()))
+    yield _section(run, predictive_check(run), "vpc")
+    yield _section(run, residuals(run), "residuals")
+    yield _section(run, misfit(run))
+
+
+def people(run: HierarchicalRun) -> Iterator[Section]:
+    yield _section(run, shrinkage(run), "shrinkage")
     modes = two_modes(run)
-    yield section(modes, *["modes"] * (not modes.table.empty))
+    yield _section(run, modes, *["modes"] * (not modes.table.empty))
+
+
+def reinfection(run: HierarchicalRun) -> Iterator[Section]:
     yield from reinfection_sections(run)

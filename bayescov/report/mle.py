@@ -1,4 +1,4 @@
-"""The sections of a maximum-likelihood fit's report."""
+"""The parts of a maximum-likelihood fit's report."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from bayescov.validation.fit.mle import identifiability, multi_start, on_bounds
 from bayescov.validation.fit.people import individual_fits
 
 
-def mle_sections(run: MleRun) -> Iterator[Section]:
+def fits(run: MleRun) -> Iterator[Section]:
     caption = (
         f"Each person's swabs and best curve. The band holds {INTERVAL:.0%} of the noise at the "
         "estimated sigma, and leaves out the uncertainty of the curve. A negative swab is drawn at "
@@ -20,6 +20,8 @@ def mle_sections(run: MleRun) -> Iterator[Section]:
     )
     yield Section(individual_fits(run), [Illustration("fits", plot_fits(run), caption)])
 
+
+def optima(run: MleRun) -> Iterator[Section]:
     caption = (
         "Waterfalls: where each start ended, on a log scale. The longer the flat beginning, the "
         "surer the optimum; a second flat step is a second optimum."

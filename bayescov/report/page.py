@@ -1,27 +1,25 @@
 """A self-contained HTML page of findings, with its figures and tables as files beside it."""
 
-import base64
-import warnings
-from collections.abc import Iterable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib as mpl
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from PIL import Image
 
 from bayescov import __version__
 from bayescov.collector import collector_paused
 from bayescov.errors import InputError
-from bayescov.files import replacing, write_csv, write_text
+from bayescov.files import write_csv, write_text
 from bayescov.findings import Finding, cell_text
 
-_DOTS_AN_INCH, _CSS_PIXELS_AN_INCH = 150, 96
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+type Rendered = dict[str, Any]  # a section whose files are written, as the template takes it
+
 _MOST_ROWS, _MOST_UNFOLDED_ROWS = 60, 24
 _STATUS_WORDS = {"pass": "Passed", "warn": "Caution", "fail": "Failed", "info": ""}
 
@@ -29,7 +27,7 @@ _STATUS_WORDS = {"pass": "Passed", "warn": "Caution", "fail": "Failed", "info": 
 @dataclass(frozen=True)
 class Illustration:
     name: str  # the stem of its files
-    figure: Figure
+    figure: "Figure"
     caption: str
 
 
@@ -37,47 +35,6 @@ class Illustration:
 class Section:
     finding: Finding
     illustrations: list[Illustration] = field(default_factory=list)
-
-
-def _rendered(figure: Figure) -> Image.Image:
-    """Drawn straight on the canvas, because savefig lays a figure out in a pass of its own."""
-    dpi = figure.dpi
-    figure.set_dpi(_DOTS_AN_INCH)
-    try:
-        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
-    finally:
-        figure.set_dpi(dpi)
-    return Image.frombytes("RGB", size, pixels, "raw", "RGBX")
-
-
-def _save_png(image: Image.Image, path: Path) -> str:
-    """Returns the file in base 64."""
-    with replacing(path) as scratch:
-        image.save(scratch, compress_level=3, dpi=(_DOTS_AN_INCH, _DOTS_AN_INCH))
-        return base64.b64encode(scratch.read_bytes()).decode()
-
-
-def _picture(
-    folder: Path, illustration: Illustration, pdf: bool, saver: Executor
-) -> dict[str, Any]:
-    figure, files = illustration.figure, [f"{illustration.name}.png"]
-    with warnings.catch_warnings():
-        # An id in a script that the font lacks is drawn as boxes; the tables still show it.
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        png = saver.submit(_save_png, _rendered(figure), folder / files[0])
-        if pdf:
-            files.append(f"{illustration.name}.pdf")
-            # Journals ask for TrueType fonts, not matplotlib's default Type 3.
-            with replacing(folder / files[1]) as scratch, mpl.rc_context({"pdf.fonttype": 42}):
-                figure.savefig(scratch, dpi=300)
-    width, height = (figure.get_size_inches() * _CSS_PIXELS_AN_INCH).round().astype(int)
-    return {
-        "png": png,
-        "width": width,
-        "height": height,
-        "caption": illustration.caption,
-        "files": files,
-    }
 
 
 def _table(table: pd.DataFrame) -> dict[str, Any]:
@@ -93,7 +50,16 @@ def _table(table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _section(folder: Path, section: Section, pdf: bool, saver: Executor) -> dict[str, Any]:
+def _picture(folder: Path, illustration: Illustration, pdf: bool) -> dict[str, Any]:
+    from bayescov.report.pictures import (
+        save_picture,  # a process that only joins needs no matplotlib
+    )
+
+    saved = save_picture(folder, illustration.name, illustration.figure, pdf)
+    return saved | {"caption": illustration.caption}
+
+
+def _section(folder: Path, section: Section, pdf: bool) -> Rendered:
     finding = section.finding
     tables = {f"{finding.name}.csv": finding.table}
     tables |= {f"{finding.name}_{key}.csv": table for key, table in finding.details.items()}
@@ -101,15 +67,51 @@ def _section(folder: Path, section: Section, pdf: bool, saver: Executor) -> dict
     for name, table in tables.items():
         write_csv(folder / name, table)
     return {
-        "finding": finding,
+        "finding": Finding(finding.name, finding.title, finding.status, finding.sentence),
         "status": _STATUS_WORDS[finding.status],
         "table": _table(finding.table),
         "files": list(tables),
-        "pictures": [_picture(folder, picture, pdf, saver) for picture in section.illustrations],
+        "pictures": [_picture(folder, picture, pdf) for picture in section.illustrations],
     }
 
 
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be written to ({error.strerror}). Choose another --out."
+        ) from None
+
+
 @collector_paused()  # figures are countless small objects
+def render(folder: Path, sections: Iterable[Section], pdf: bool) -> list[Rendered]:
+    """Write NAME.png (and .pdf) for each illustration, and the findings' tables.
+
+    A finding's table goes to NAME.csv, and each of its details to NAME_KEY.csv.
+    """
+    with _writing_to(folder):
+        return [_section(folder, section, pdf) for section in sections]
+
+
+def join(path: Path, title: str, sections: list[Rendered], subtitle: str, synthetic: bool) -> Path:
+    """Write the page. Each line of a finding's sentence is a paragraph."""
+    templates = Environment(
+        loader=PackageLoader("bayescov.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = templates.get_template("page.html").render(
+        title=title, subtitle=subtitle, synthetic=synthetic, sections=sections, version=__version__
+    )
+    with _writing_to(path.parent):
+        write_text(path, page)
+    return path
+
+
 def write_page(
     path: Path,
     title: str,
@@ -119,32 +121,4 @@ def write_page(
     synthetic: bool = False,
     pdf: bool = False,
 ) -> Path:
-    """Write the page, and beside it NAME.png (and .pdf) for each illustration.
-
-    A finding's table goes to NAME.csv, and each of its details to NAME_KEY.csv. Each line of its
-    sentence is a paragraph.
-    """
-    templates = Environment(
-        loader=PackageLoader("bayescov.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    try:
-        # Compression releases the interpreter's lock, so it overlaps with the next figure.
-        with ThreadPoolExecutor(1) as saver:
-            contents = [_section(path.parent, section, pdf, saver) for section in sections]
-        page = templates.get_template("page.html").render(
-            title=title,
-            subtitle=subtitle,
-            synthetic=synthetic,
-            sections=contents,
-            version=__version__,
-        )
-        write_text(path, page)
-    except OSError as error:
-        raise InputError(
-            f"{path.parent} cannot be written to ({error.strerror}). Choose another --out."
-        ) from None
-    return path
+    return join(path, title, render(path.parent, sections, pdf), subtitle, synthetic)

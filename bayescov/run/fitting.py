@@ -89,7 +89,7 @@ def run_hierarchical(
         settings=settings,
         seed=sampling.seed,
         tree=posterior_tree(
-            samples.posterior, samples.sample_stats, usable, settings, sampling.seed
+            samples.posterior, samples.sample_stats, usable, settings, sampling.seed, jobs
         ),
         diagnostics=samples.diagnostics,
         **_record(cohort, samples, started, **options),

@@ -54,7 +54,7 @@ class Tuner:
         self.proposals, self._densities, self._done = proposals, densities, 0
         windows = {} if only_steps else _WINDOWS
         self._ends = {max(1, round(end * sweeps)): scouts for end, scouts in windows.items()}
-        self._slides = range(sweeps, 0, -3)[:_SLIDE_PROBES] if only_steps else range(0)
+        self._slides = range(sweeps, 0, -3)[:_SLIDE_PROBES]
         self._resistances: list[Floats] = []
         self._open_window()
 
