@@ -11,6 +11,12 @@ import bayescov
 from bayescov.run import save_run
 
 
+def pytest_collection_modifyitems(items):
+    """The second test process starts halfway: give it work that needs no compiled sampler."""
+    unsampled = ["cohort", "solver", "paper"]
+    items.sort(key=lambda item: item.path.parent.name in unsampled)
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     folder = os.environ.get("BAYESCOV_DATA_DIR")

@@ -14,6 +14,7 @@ from bayescov.errors import SolverError
 from bayescov.inference.model import hierarchical_model
 from bayescov.inference.observation import noise_unit
 from bayescov.inference.settings import HierarchicalSettings
+from bayescov.inference.step.densities import exact_arithmetic
 from bayescov.inference.step.effort import is_large
 from bayescov.inference.step.method import PopulationStep
 from bayescov.inference.step.proposals import Proposals
@@ -83,11 +84,9 @@ def _compiled(
         model = hierarchical_model(cohort, settings)
         saved = [v for v in model.unobserved_value_vars if v.name in saved_variables(model)]
         _last_compiled.clear()
-        _last_compiled[key] = _Compiled(
-            model,
-            PopulationStep(model=model, _prior_last=prior_last),
-            NDArray(model=model, vars=saved),
-        )
+        step = PopulationStep(model=model, _prior_last=prior_last)
+        with exact_arithmetic():
+            _last_compiled[key] = _Compiled(model, step, NDArray(model=model, vars=saved))
     compiled = _last_compiled[key]
     for name in ("value", "censored"):
         compiled.model.set_data(name, cohort.swabs[name].to_numpy())

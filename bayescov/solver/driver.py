@@ -46,7 +46,7 @@ _SIGNATURE = types.Tuple([types.float64[:, ::1], types.int64[::1]])(
 )
 
 
-@partial(compiled, signature=_SIGNATURE, nogil=True, fastmath={"contract"})
+@partial(compiled, signature=_SIGNATURE, nogil=True)
 def integrate(
     handle: Integers,
     varying: Floats,

@@ -42,9 +42,8 @@ def by_quadrature():
     return shares, {name: (weights * value).sum() for name, value in moments.items()}
 
 
-@pytest.mark.parametrize("mirrors", [0, 2])
-def test_a_two_mode_target_keeps_its_weights(monkeypatch, mirrors):
-    effort = replace(Effort.of(len(SQUARES)), mirrors=mirrors)
+def test_a_two_mode_target_keeps_its_weights(monkeypatch):
+    effort = replace(Effort.of(len(SQUARES)), mirrors=1)  # so that every kind of move is made
     monkeypatch.setattr(Effort, "of", lambda people: effort)
     with squares_model():
         # Through a pickle, as pm.sample hands a step to other processes.

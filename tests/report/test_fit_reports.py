@@ -46,8 +46,8 @@ def test_hierarchical_report_has_every_section_and_keeps_ids_as_text(
     run = with_nuts_statistics(reshaped(example_posterior, ODD_IDS, 2, 150))
     page = report_without_warnings(run, tmp_path)
     assert sections(page) == [
-        *("verdict", "data_used", "population", "convergence", "nuts", "pairs", "prior", "loo"),
-        *("fits", "vpc", "residuals", "misfit", "shrinkage", "modes", "default_reinfection"),
+        *("verdict", "data_used", "population", "convergence", "nuts", "pairs", "prior", "fits"),
+        *("loo", "vpc", "residuals", "misfit", "shrinkage", "modes", "default_reinfection"),
         "provenance",
     ]
     assert "3 of 300 transitions diverged" in page

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.transforms import LogTransform
 from pytensor.graph import ancestors, graph_replace, vectorize_graph
@@ -16,6 +17,11 @@ from bayescov.inference.step.native import calls, stepping
 from bayescov.solver import Floats
 
 _USE_NUTS = "Sample this model with NUTS instead."
+
+
+def exact_arithmetic() -> Any:
+    """Fast arithmetic rounds by what happened to be cached first, which would undo the seed."""
+    return pytensor.config.change_flags(numba__fastmath=False)
 
 
 def _leading_dim(model: pm.Model, variable: Any) -> str | None:
@@ -88,10 +94,11 @@ class Densities:
             self.scales[columns] = isinstance(model.rvs_to_transforms[rv], LogTransform)
 
         self._model = model
-        self._compile_terms(own_rvs, set(own_values))
-        if prior_last:
-            self.likelihood(*self.flatten(start))
-            self.population(*self.flatten(start))
+        with exact_arithmetic():
+            self._compile_terms(own_rvs, set(own_values))
+            order = [self.prior, self.likelihood, self.population]
+            for density in order[::-1] if prior_last else order:
+                density(*self.flatten(start))
         self._require_independent_people(*self.flatten(start))
 
     @staticmethod
