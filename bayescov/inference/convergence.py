@@ -104,9 +104,11 @@ def judge(diagnostics: pd.DataFrame, chains: int, draws: int, divergences: int =
     failing = diagnostics[~passed]
     worst = failing.loc[failing["ess_bulk"].fillna(0).idxmin()]
     name = worst["parameter"] + (f" of id {worst['id']}" if worst["id"] else "")
+    people = failing["id"].nunique()
+    concerned = "that person" if people == 1 else f"the {people:,} people concerned"
     trust = (
         f"The population parameters did converge ({extremes(diagnostics[population])}); do not "
-        f"rely on the estimates of the {failing['id'].nunique():,} people concerned."
+        f"rely on the estimates of {concerned}."
         if passed[population].all()
         else "Do not rely on these estimates."
     )
