@@ -19,7 +19,7 @@ def _draw_forest(ax: Axes, rows: pd.DataFrame, measure: str) -> None:
     ax.set_yticks(positions, [literal(f"{quantity}: {contrast}") for quantity, contrast in names])
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.axvline(float(measure == FOLD_CHANGE), color=GREY, linewidth=0.8)
-    ax.set_xlabel(f"{measure.capitalize()} (median and {INTERVAL:.0%} interval)")
+    ax.set_xlabel(f"{measure.capitalize()}\n(median and {INTERVAL:.0%} interval)")
     if measure == FOLD_CHANGE:
         ax.set_xscale("log")
         low, high = ax.get_xlim()
