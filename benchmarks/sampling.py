@@ -16,7 +16,7 @@ from benchmarks import common
 from benchmarks.common import KE, SETTINGS
 
 NUMPYRO_SECONDS = 120
-_NUMPYRO_WARM_UP = 15
+_NUMPYRO_WARM_UP = 30
 
 
 def report(name, posterior, seconds, ours=None):
@@ -52,13 +52,13 @@ def run_nutpie(start):
 
 
 def numpyro_chain(chain, draws):
-    """Spared the search and most of the warm-up: it is given our posterior's draws and scales."""
+    """Spared the search and most of the warm-up: it is given our posterior's draws and covariance."""
     common.pin_to_core(chain)
     import jax
     import jax.numpy as jnp
     import numpyro
     import numpyro.distributions as dist
-    from numpyro.infer import NUTS
+    from numpyro.infer import NUTS, init_to_value
 
     from benchmarks.jax_peer import differentiable_log10_load
 
@@ -80,19 +80,29 @@ def numpyro_chain(chain, draws):
         measured = jax.scipy.stats.norm.logpdf(z) - log_sigma[KE.person]
         numpyro.factor("swabs", jnp.where(negative, jax.scipy.special.log_ndtr(-z), measured).sum())
 
-    free = jax.vmap(lambda point: numpyro.infer.util.unconstrain_fn(model, (), {}, point))(draws)
-    scales = np.concatenate([np.var(free[name], axis=0).ravel() for name in sorted(free)])
-    kernel = NUTS(model, step_size=0.05, inverse_mass_matrix=scales, adapt_mass_matrix=False)
-    start = {name: values[-chain] for name, values in free.items()}
-    state = kernel.init(jax.random.key(chain), _NUMPYRO_WARM_UP, start, (), {})
+    positive, cholesky = dist.constraints.positive, dist.constraints.corr_cholesky
+    supports = {"pop_sd": positive, "noise_sd": positive, "factor": cholesky}
+    free = draws | {name: dist.biject_to(supports[name]).inv(draws[name]) for name in supports}
+    covariance = np.cov(
+        np.column_stack([np.reshape(free[n], (len(free[n]), -1)) for n in sorted(free)]).T
+    )
+    start = init_to_value(values={name: values[-chain] for name, values in draws.items()})
+    given = {"step_size": 0.05, "inverse_mass_matrix": covariance, "adapt_mass_matrix": False}
+    kernel = NUTS(model, init_strategy=start, dense_mass=True, max_tree_depth=7, **given)
+    state = kernel.init(jax.random.key(chain), _NUMPYRO_WARM_UP, None, (), {})
     step = jax.jit(lambda state: kernel.sample(state, (), {}))
     for _ in range(_NUMPYRO_WARM_UP):
         state = jax.block_until_ready(step(state))
-    kept, started = [], time.perf_counter()
+    kept, effort, started = [], [], time.perf_counter()
     while time.perf_counter() - started < NUMPYRO_SECONDS:
         state = jax.block_until_ready(step(state))
         kept.append(np.concatenate([np.ravel(values) for values in state.z.values()]))
-    return {"draws": kept, "seconds_a_draw": (time.perf_counter() - started) / len(kept)}
+        effort.append([state.num_steps, state.accept_prob])
+    return {
+        "draws": kept,
+        "effort": np.mean(effort, axis=0),
+        "seconds_a_draw": (time.perf_counter() - started) / len(kept),
+    }
 
 
 def main():
@@ -101,7 +111,7 @@ def main():
         seconds, samples = common.timed(lambda: sample_posterior(KE, SETTINGS, Sampling(), jobs))
     ours = report("bayescov, with tuning", samples.posterior, seconds)
 
-    pooled = pooled_draws(samples.posterior, 400)
+    pooled = pooled_draws(samples.posterior)
     draws = {name: pooled[name].values for name in ("pop_mean", "pop_sd", "noise_mean", "noise_sd")}
     rates = np.log10(np.stack([pooled[name].values for name in SETTINGS.varying], axis=2))
     draws["log_sigma"] = np.log(pooled["sigma"].values)
@@ -117,6 +127,8 @@ def main():
     )
     seconds = length * np.mean([chain["seconds_a_draw"] for chain in chains])
     report("NumPyro and diffrax, without tuning", posterior, seconds, ours)
+    leapfrogs, acceptance = np.mean([chain["effort"] for chain in chains], axis=0)
+    print(f"NumPyro took {leapfrogs:.0f} gradients a draw, with acceptance {acceptance:.2f}")
 
 
 if __name__ == "__main__":

@@ -23,7 +23,8 @@ def measure(label, arguments, environment, folder):
                     peak, sum(p.memory_info().rss for p in (process, *process.children(True)))
                 )
     seconds = time.perf_counter() - started
-    print(f"{label}: {seconds:.1f} s, {peak / 1e9:.2f} GB, exit status {status}", flush=True)
+    memory = f"{peak / 1e9:.2f} GB, " if peak else ""
+    print(f"{label}: {seconds:.1f} s, {memory}exit status {status}", flush=True)
 
 
 def main():
