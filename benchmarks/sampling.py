@@ -52,7 +52,7 @@ def run_nutpie(start):
 
 
 def numpyro_chain(chain, draws):
-    """Spared the search and most of the warm-up: it is given our posterior's draws and covariance."""
+    """Spared the search and most of the warm-up: it is given our draws and their covariance."""
     common.pin_to_core(chain)
     import jax
     import jax.numpy as jnp

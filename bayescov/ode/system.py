@@ -57,7 +57,7 @@ class System(Section):
         return sources
 
     def __hash__(self) -> int:
-        return hash(self.model_dump_json())
+        return hash(self.name)  # every solve looks its kernel up by this, so it must be quick
 
     @property
     def states(self) -> tuple[str, ...]:
