@@ -73,7 +73,7 @@ def test_compare_prefers_the_true_model_and_refuses_other_data(
     offsets = np.linspace(-0.9, 5, len(SMALL.ids))[SMALL.person]
     misaligned = replace(SMALL, swabs=SMALL.swabs.assign(time=SMALL.swabs["time"] + offsets))
     runs = [
-        bayescov.fit_hierarchical(misaligned, model, draws=50, chains=1, cores=1)
+        bayescov.fit_hierarchical(misaligned, model, draws=150, chains=1, cores=1)
         for model in (changed("<b>fixed</b>"), "hierarchical-onset")
     ]
     by_swab, by_person = bayescov.compare(runs, folds=2, draws=10, cores=1, out=tmp_path)
