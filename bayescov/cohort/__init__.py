@@ -1,6 +1,6 @@
 """From a file to a cohort of swabs."""
 
-from bayescov.cohort.assay import MEASURED, NASAL, NEGATIVE, UNQUANTIFIED, Assay
+from bayescov.cohort.assay import MEASURED, NASAL, NEGATIVE, SATURATED, UNQUANTIFIED, Assay
 from bayescov.cohort.cohort import Cohort, Origin
 from bayescov.cohort.downloads import download, study_file
 from bayescov.cohort.read import Data, explain_cohort, read_cohort
@@ -9,6 +9,7 @@ __all__ = [
     "MEASURED",
     "NASAL",
     "NEGATIVE",
+    "SATURATED",
     "UNQUANTIFIED",
     "Assay",
     "Cohort",

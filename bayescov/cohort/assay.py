@@ -4,22 +4,27 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 # What the `censored` column of a cohort holds.
-MEASURED, NEGATIVE, UNQUANTIFIED = 0, 1, 2
+MEASURED, NEGATIVE, UNQUANTIFIED, SATURATED = 0, 1, 2, 3
 
 
 @dataclass(frozen=True)
 class Assay:
-    """The line log10 V = intercept + slope × value, and its limits, on the scale of the values."""
+    """The line log10 V = intercept + slope × value, and its limits, on the scale of the values.
+
+    `limit` is the detection limit of a swab that states none of its own, such as a future one.
+    """
 
     scale: Literal["cn", "ct", "log10"]
     intercept: float
     slope: float
     limit: float
     quantification_limit: float | None = None
+    upper_limit: float | None = None
+    load_unit: str = "copies/mL"
 
     @property
     def unit(self) -> str:
-        return {"cn": "CN", "ct": "Ct", "log10": "log10 copies/mL"}[self.scale]
+        return {"cn": "CN", "ct": "Ct", "log10": f"log10 {self.load_unit}"}[self.scale]
 
     @property
     def sign(self) -> float:

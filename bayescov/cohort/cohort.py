@@ -20,6 +20,7 @@ _SWAB_TYPES = {
     "value": "float64",
     "censored": "int64",
     "row": "int64",
+    "limit": "float64",
 }
 _SET_ASIDE_TYPES = {"id": "str", "row": "int64", "reason": "str"}
 
@@ -32,11 +33,13 @@ def _typed(table: pd.DataFrame, types: dict[str, str]) -> pd.DataFrame:
 class Cohort:
     """Swabs of many people, with what was set aside on the way.
 
-    `swabs` has the columns id, time, value, censored and row (in the source file). It is kept
-    grouped by person, in order of first appearance, and sorted by time. Time is days since the
-    known or assumed infection when `origin` is "infection" or "peak", and otherwise days since the
-    origin. `censored` is 0 for a measurement, 1 for a negative, whose value is the detection limit,
-    and 2 for "detected, not quantifiable", whose value is the quantification limit.
+    `swabs` has the columns id, time, value, censored, row (in the source file) and limit (the
+    swab's own detection limit; by default the assay's). It is kept grouped by person, in order of
+    first appearance, and sorted by time. Time is days since the known or assumed infection when
+    `origin` is "infection" or "peak", and otherwise days since the origin. `censored` is 0 for a
+    measurement, 1 for a negative, whose value is its detection limit, 2 for "detected, not
+    quantifiable", whose value is the quantification limit, and 3 for more virus than the assay can
+    quantify, whose value is the upper limit.
 
     `covariates` has one row a person, indexed by id. `set_aside` has id, row and reason.
     """
@@ -52,7 +55,7 @@ class Cohort:
     synthetic: bool = False
 
     def __post_init__(self) -> None:
-        swabs = _typed(self.swabs, _SWAB_TYPES)
+        swabs = _typed(self.swabs, _SWAB_TYPES).fillna({"limit": self.assay.limit})
         person, ids = pd.factorize(swabs["id"])
         swabs = swabs.iloc[np.lexsort((swabs["time"], person))].reset_index(drop=True)
         object.__setattr__(self, "swabs", swabs)
@@ -112,7 +115,14 @@ class Cohort:
     def fingerprint(self) -> str:
         """The same for cohorts with the same measurements, whatever file they came from."""
         swabs = self.swabs.drop(columns="row").sort_values(["id", "time", "value"])
-        content = json.dumps([asdict(self.assay), swabs.to_dict("list")])
+        # What format 1 could not state counts only where it is used, so saved runs still match.
+        if (swabs["limit"] == self.assay.limit).all():
+            swabs = swabs.drop(columns="limit")
+        assay = asdict(self.assay)
+        del assay["load_unit"]
+        if self.assay.upper_limit is None:
+            del assay["upper_limit"]
+        content = json.dumps([assay, swabs.to_dict("list")])
         return hashlib.sha256(content.encode()).hexdigest()
 
     def to_dict(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from bayescov.errors import InputError
 
 
 def swabs(cohort):
-    return cohort.swabs.drop(columns="row").to_numpy().tolist()
+    return cohort.swabs.drop(columns=["row", "limit"]).to_numpy().tolist()
 
 
 @pytest.mark.parametrize("days", ["-1,2,10", "Day -1,Day 2,Day 10", "cn_d-1,cn_d2,cn_d10"])
