@@ -10,10 +10,23 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from bayescov.errors import InputError
 
 FORMAT_VERSION = 1
+MAX_NESTING = 32
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def too_deep(source: object) -> InputError:
+    return InputError(f"{source}: is nested more than {MAX_NESTING} levels deep, the limit.")
+
+
+def _is_too_deep(content: Any) -> bool:
+    level = [content]
+    for _ in range(MAX_NESTING):
+        inner = (x.values() if isinstance(x, dict) else x for x in level)
+        level = [x for values in inner for x in values if isinstance(x, dict | list)]
+    return bool(level)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -26,6 +39,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: is not valid TOML: {error}.") from None
+    except RecursionError:
+        raise too_deep(path) from None
+    if _is_too_deep(content):
+        raise too_deep(path)
     version = content.pop("format", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(

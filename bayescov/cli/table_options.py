@@ -18,8 +18,12 @@ _FLAGS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "exclude": (list[str], "ID", "Leave out this person. Repeatable."),
     },
     "Table: assay": {
-        "scale": (str, "SCALE", "cn, ct, copies (per mL) or log10 (of copies per mL)."),
+        "scale": (str, "SCALE", "cn, ct, copies or log10 (of copies)."),
         "limit": (float, "NUMBER", "The detection limit, on that scale."),
+        "limit_column": (str, "COLUMN", "The column with each row's own detection limit."),
+        "upper_limit": (float, "NUMBER", "The most that the assay can quantify, on that scale."),
+        "unit": (str, "UNIT", "Such as copies/swab. Default: the heading's, else copies/mL."),
+        "censored": (list[str], "COLUMN=VALUE", "Rows that are negative. Repeatable."),
         "quantification_limit": (float, "NUMBER", "The quantification limit, on that scale."),
         "intercept": (float, "NUMBER", "In log10 copies/mL = intercept + slope × cycles."),
         "slope": (float, "NUMBER", "In the same line; near -0.3."),
@@ -28,13 +32,20 @@ _FLAGS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "missing": (list[str], "CODE", "A code for no result. Repeatable."),
     },
     "Table: time": {
-        "origin": (str, "EVENT", "Day 0: infection (default), peak, first-positive or symptoms."),
+        "time_unit": (str, "UNIT", "days or hours. Default: the heading's, else days."),
+        "origin": (
+            str,
+            "EVENT",
+            "Day 0: infection (default), peak, first-positive, symptoms, enrolment, diagnosis, "
+            "admission or treatment.",
+        ),
         "origin_column": (str, "COLUMN", "The column with the day or date of that event."),
         "days_to_peak": (float, "DAYS", "Assumed days from infection to the peak (default 6)."),
         "date_order": (str, "ORDER", "dmy, mdy or ymd, for dates such as 01/02/2021."),
     },
     "Table: file": {
         "sheet": (str, "SHEET", "A workbook's sheet, by name or by number from 1."),
+        "analyte": (str, "NAME", "Which measurement of a Shedding Hub YAML file."),
         "decimal": (str, "MARK", "point or comma, for copies such as 1,234."),
         "encoding": (str, "NAME", "Such as cp1252, for text that is not Unicode."),
     },

@@ -1,18 +1,22 @@
 """A reading in words, and a cohort as plain CSV."""
 
+import shlex
 import textwrap
 
 import pandas as pd
 
-from bayescov.cohort.assay import UNQUANTIFIED
+from bayescov.cohort.assay import NASAL, SATURATED, UNQUANTIFIED
 from bayescov.cohort.assemble import Reading
 from bayescov.cohort.cells import counted, listed
 from bayescov.cohort.cohort import Cohort
 from bayescov.files import csv_text
 
+_MOST_RANGES = 20
+
 
 def cohort_csv(cohort: Cohort) -> str:
-    return csv_text(cohort.swabs[["id", "time", "value", "censored"]])
+    swabs = cohort.swabs[["id", "time", "value", "censored", *["limit"] * cohort.states_limits]]
+    return csv_text(swabs.rename(columns={"limit": "detection_limit"}))
 
 
 def csv_options(cohort: Cohort) -> dict[str, str | float]:
@@ -23,6 +27,10 @@ def csv_options(cohort: Cohort) -> dict[str, str | float]:
         options |= {"intercept": assay.intercept, "slope": assay.slope}
     if assay.quantification_limit is not None:
         options["quantification_limit"] = assay.quantification_limit
+    if assay.upper_limit is not None:
+        options["upper_limit"] = assay.upper_limit
+    if assay.load_unit != NASAL.load_unit:
+        options["unit"] = assay.load_unit
     options["origin"] = cohort.origin
     if cohort.origin == "peak":
         options["days_to_peak"] = 0  # the shift has been made
@@ -30,7 +38,8 @@ def csv_options(cohort: Cohort) -> dict[str, str | float]:
 
 
 def csv_remarks(cohort: Cohort) -> str:
-    flags = (f"--{key.replace('_', '-')} {value}" for key, value in csv_options(cohort).items())
+    options = csv_options(cohort).items()
+    flags = (f"--{key.replace('_', '-')} {shlex.quote(str(value))}" for key, value in options)
     lines = [f"Warning: {warning}" for warning in cohort.warnings]
     if cohort.synthetic:
         lines.append("These are synthetic data.")
@@ -42,12 +51,18 @@ def csv_remarks(cohort: Cohort) -> str:
 def _ranges(rows: pd.Series) -> str:
     ordered = rows.drop_duplicates().sort_values()
     runs = ordered.groupby((ordered.diff() != 1).cumsum()).agg(["min", "max"]).to_numpy()
-    return ", ".join(f"{first}" if first == last else f"{first}–{last}" for first, last in runs)
+    named = [f"{first}" if first == last else f"{first}–{last}" for first, last in runs]
+    return ", ".join(named[:_MOST_RANGES]) + ", …" * (len(named) > _MOST_RANGES)
 
 
 def _assay(cohort: Cohort) -> list[str]:
     assay = cohort.assay
     lines = [f"Detection limit: {assay.limit:g} {assay.unit}."]
+    if (limits := cohort.swabs["limit"]).ne(assay.limit).any():
+        lines.append(f"Swabs have limits of their own, from {limits.min():g} to {limits.max():g}.")
+    if assay.upper_limit is not None:
+        swabs = counted(int((cohort.swabs["censored"] == SATURATED).sum()), "swab")
+        lines.append(f"Upper limit: {assay.upper_limit:g} {assay.unit}, with {swabs} beyond it.")
     if assay.quantification_limit is not None:
         swabs = counted(int((cohort.swabs["censored"] == UNQUANTIFIED).sum()), "swab")
         lines.append(
@@ -55,7 +70,9 @@ def _assay(cohort: Cohort) -> list[str]:
             f"with {swabs} between the two limits."
         )
     if assay.scale != "log10":
-        lines.append(f"log10 copies/mL = {assay.intercept} − {-assay.slope} × {assay.unit}.")
+        lines.append(
+            f"log10 {assay.load_unit} = {assay.intercept} − {-assay.slope} × {assay.unit}."
+        )
     return lines
 
 
@@ -92,7 +109,7 @@ def _set_aside(cohort: Cohort) -> list[str]:
     for reason, rows in cohort.set_aside.groupby("reason", sort=False):
         line = f"{counted(rows['row'].nunique(), 'row')}, {reason}: {_ranges(rows['row'])}."
         if gone := list(dict.fromkeys(rows.loc[~rows["id"].isin([*cohort.ids, ""]), "id"])):
-            line += f" No longer in the cohort: {listed(gone, most=len(gone))}."
+            line += f" No longer in the cohort: {listed(gone)}."
         lines.append(line)
     return lines or ["Nothing."]
 

@@ -2,24 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import pandas as pd
 
 from bayescov.cohort.assay import NEGATIVE
-from bayescov.cohort.calibration import censor, choose_scale, settle_assay
-from bayescov.cohort.cells import counted, listed, shown, text
+from bayescov.cohort.calibration import censor, choose_scale, load_unit, settle_assay
+from bayescov.cohort.cells import counted, is_missing, listed, text
 from bayescov.cohort.cohort import Cohort
 from bayescov.cohort.columns import Layout, find_layout
 from bayescov.cohort.covariates import read_covariates
 from bayescov.cohort.description import Description
 from bayescov.cohort.entries import Entry, SetAside, list_entries, read_ids, unwanted_rows
-from bayescov.cohort.options import Scale
-from bayescov.cohort.results import MISSING, read_results
+from bayescov.cohort.results import MISSING, UNMEASURED, Result, read_results
+from bayescov.cohort.series import warn_of_mixed_series, warn_of_second_infections
 from bayescov.cohort.table import Table
-from bayescov.cohort.times import read_times
+from bayescov.cohort.times import read_times, warn_of_hours
 from bayescov.errors import InputError
 
-_UNITS = {"cn": "CN", "ct": "Ct", "copies": "copies/mL", "log10": "log10 copies/mL"}
+_UNMEASURED, _UNDATED = "a positive result but no number", "a result but no day"
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,16 @@ class Reading:
 
 
 def _column_roles(
-    table: Table, layout: Layout, scale: Scale, others: dict[int, str], study: Description
+    table: Table, layout: Layout, unit: str, others: dict[int, str], study: Description
 ) -> tuple[tuple[str, str], ...]:
     roles: dict[int | None, str] = {
         **{table.find(name, "--where"): f"only {value!r}" for name, value in study.where.items()},
-        **dict.fromkeys(layout.flags.values(), "marks censored, missing or other rows"),
-        **{i: f"result on day {text(day)}, {_UNITS[scale]}" for i, day in layout.days.items()},
+        **dict.fromkeys(layout.flags.values(), "marks missing or other rows"),
+        **dict(layout.roles.items()),
+        **{i: f"result on day {text(day)}, {unit}" for i, day in layout.days.items()},
         layout.id: "person",
         layout.time: "time",
-        layout.value: f"result, {_UNITS[scale]}",
+        layout.value: f"result, {unit}",
         layout.origin: "each person's time origin",
     }
     return tuple(
@@ -51,23 +53,23 @@ def _column_roles(
     )
 
 
-def _warn_of_mixed_series(table: Table, layout: Layout, entries: Sequence[Entry]) -> None:
-    """Two sample sites or gene targets in one table would pass for repeated swabs."""
-    occasions = len({(entry.id, entry.time) for entry in entries})
-    if occasions > 0.75 * len(entries):
-        return
-    for column, heading in enumerate(table.header):
-        kinds = [table.rows[entry.row][column] for entry in entries]
-        if column in layout.used or len(distinct := dict.fromkeys(kinds)) > 6:
-            continue
-        split = {(entry.id, entry.time, kind) for entry, kind in zip(entries, kinds, strict=True)}
-        if len(split) > 1.25 * occasions:
+def _usable(
+    table: Table, entries: Sequence[Entry], results: Sequence[Result]
+) -> tuple[list[Entry], list[Result], list[SetAside]]:
+    """The entries that have a result and a day, with their results; and the others."""
+    reasons = [
+        {MISSING: "no result", UNMEASURED: _UNMEASURED}.get(result.kind)
+        or (_UNDATED if is_missing(entry.time) else None)
+        for entry, result in zip(entries, results, strict=True)
+    ]
+    aside = [SetAside(e.id, e.row, why) for e, why in zip(entries, reasons, strict=True) if why]
+    for reason in (_UNMEASURED, _UNDATED):
+        if rows := [row for _, row, why in aside if why == reason]:
             table.warnings.append(
-                f"Swabs of the same person and time differ in {shown(heading)} "
-                f"({listed(distinct)}), and all are used. To fit one kind, give "
-                f"--where {shown(f'{text(heading)}={text(kinds[0])}')}."
+                f"Set aside {counted(len(rows), 'row')} with {reason}: {listed(rows, 6)}."
             )
-            return
+    kept = [reason is None for reason in reasons]
+    return list(compress(entries, kept)), list(compress(results, kept)), aside
 
 
 def _without_early_swabs(cohort: Cohort, earliest: float) -> Cohort:
@@ -106,34 +108,39 @@ def _without_unusable_people(cohort: Cohort, source: str) -> Cohort:
 
 
 def assemble(table: Table, study: Description, name: str) -> Reading:
+    study = study.model_copy(
+        update=table.stated | study.model_dump(include=set(table.stated), exclude_none=True)
+    )
     layout = find_layout(table.header, study, table.source)
-    scale = choose_scale(table, layout, study)
     ids = read_ids(table, layout, study.id_marks)
     unwanted = unwanted_rows(table, layout, ids, study)
     unwanted |= {row: "the person is excluded" for row, who in ids.items() if who in study.exclude}
     set_aside = [SetAside(ids[row], row, reason) for row, reason in unwanted.items()]
 
     entries = list_entries(table, layout, {r: who for r, who in ids.items() if r not in unwanted})
-    results = read_results(table, layout, entries, scale, study)
-    pairs = list(zip(entries, results, strict=True))
-    set_aside += [SetAside(e.id, e.row, "no result") for e, r in pairs if r.kind == MISSING]
-    entries = [entry for entry, result in pairs if result.kind != MISSING]
-    results = [result for result in results if result.kind != MISSING]
+    scale = choose_scale(table, layout, entries, study)
+    entries, results, unusable = _usable(
+        table, entries, read_results(table, layout, entries, scale, study)
+    )
+    set_aside += unusable
     if not entries:
         raise InputError(
-            f"{table.source}: no row with a result is left. Check --value, --where and --exclude. "
-            "If the results are formulas, open the workbook and save it again."
+            f"{table.source}: no row with a result and a day is left. Check --value, --time, "
+            "--where and --exclude. If the results are formulas, open the workbook and save it "
+            "again."
         )
     if nameless := next((entry for entry in entries if entry.id in ("", ".")), None):
         problem = "a result has no id. Fill it in on every row, and unmerge merged cells."
         raise table.error(nameless.row, layout.id, problem)
 
-    assay = settle_assay(table, entries, results, scale, study)
-    swabs = pd.DataFrame(
-        censor(table, entries, results, scale, assay), columns=["value", "censored"]
-    ).assign(id=[entry.id for entry in entries], row=[entry.row for entry in entries])
+    unit = load_unit(table, layout, entries, study)
+    assay = settle_assay(table, entries, results, scale, unit, study)
+    swabs = pd.DataFrame(censor(table, entries, results, scale, assay))
+    swabs = swabs.assign(id=[entry.id for entry in entries], row=[entry.row for entry in entries])
     swabs["time"], origin = read_times(table, layout, ids, entries, swabs, assay, study)
-    _warn_of_mixed_series(table, layout, entries)
+    warn_of_mixed_series(table, layout, entries)
+    if not warn_of_hours(table, layout, swabs, study):
+        warn_of_second_infections(table, swabs)
 
     people = set(swabs["id"])
     own_rows = {row: person for row, person in ids.items() if person in people}
@@ -153,5 +160,5 @@ def assemble(table: Table, study: Description, name: str) -> Reading:
         cohort = _without_early_swabs(cohort, study.earliest_day)
     cohort = _without_unusable_people(cohort, table.source)
     cohort = replace(cohort, set_aside=cohort.set_aside.sort_values("row", kind="stable"))
-    columns = _column_roles(table, layout, scale, roles, study)
+    columns = _column_roles(table, layout, unit if scale == "copies" else assay.unit, roles, study)
     return Reading(cohort, table.source, columns, (*table.notes, *study.notes))

@@ -4,26 +4,38 @@ import math
 import statistics
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from bayescov.cohort.assay import MEASURED, NASAL, NEGATIVE, UNQUANTIFIED, Assay
-from bayescov.cohort.cells import counted, letters, number, shown
+from bayescov.cohort.assay import MEASURED, NASAL, NEGATIVE, SATURATED, UNQUANTIFIED, Assay
+from bayescov.cohort.cells import Cell, counted, letters, number, shown
 from bayescov.cohort.columns import Layout, scale_named, words
 from bayescov.cohort.entries import Entry
+from bayescov.cohort.marks import LIMIT_RANGES, UPPER_LIMIT_RANGES
 from bayescov.cohort.options import Options, Scale
 from bayescov.cohort.results import Result
 from bayescov.cohort.table import Table
+from bayescov.cohort.vocabulary import names_control_gene, unit_named
 from bayescov.errors import InputError
 
 _OTHER_UNITS = {"ul", "μl", "l", "reaction", "rxn", "ln", "log2"}
-_LIMIT_RANGES = {"cn": (15, 60), "ct": (15, 60), "log10": (-5, 8), "copies": (1e-5, 1e8)}
+
+
+class Swab(NamedTuple):
+    """As a cohort holds it."""
+
+    value: float
+    censored: int
+    limit: float
 
 
 def _is_nasal_export(table: Table, layout: Layout) -> bool:
     """Whether this is what `check --csv` prints for the nasal assay, which names no scale."""
     if layout.value is None or letters(table.header[layout.value]) != "value":
         return False
-    if (column := layout.flags.get("censored")) is None:
+    headings = [letters(heading) for heading in table.header]
+    if "censored" not in headings:
         return False
+    column = headings.index("censored")
     pairs = [(number(cells[layout.value]), number(cells[column])) for cells in table.rows.values()]
     if limits := {value for value, censored in pairs if censored == NEGATIVE}:
         return limits == {NASAL.limit}
@@ -36,16 +48,38 @@ def _is_nasal_export(table: Table, layout: Layout) -> bool:
     return True
 
 
-def choose_scale(table: Table, layout: Layout, options: Options) -> Scale:
+def _descriptions(table: Table, layout: Layout, entries: Sequence[Entry]) -> list[Cell]:
+    """What the file says of its results: their heading, and a column that gives them one unit."""
+    units = [i for i, cell in enumerate(table.header) if letters(cell) in ("unit", "units")]
+    stated = {table.rows[entry.row][column] for entry in entries for column in units} - {""}
+    return [table.header[layout.results[0]], *(stated if len(stated) == 1 else ())]
+
+
+def load_unit(table: Table, layout: Layout, entries: Sequence[Entry], options: Options) -> str:
+    named = (unit_named(cell) for cell in _descriptions(table, layout, entries))
+    return options.unit or next(filter(None, named), NASAL.load_unit)
+
+
+def choose_scale(table: Table, layout: Layout, entries: Sequence[Entry], options: Options) -> Scale:
     heading = table.header[layout.results[0]]
-    per_other_unit = _OTHER_UNITS & set(words(heading))
-    if scale := options.scale or (None if per_other_unit else scale_named(heading)):
-        return scale
+    if names_control_gene(heading):
+        table.warnings.append(
+            f"The results are taken from {shown(heading)}, which looks like a control gene, not "
+            "the virus. Check --value."
+        )
+    if options.scale:
+        return options.scale
+    for cell in _descriptions(table, layout, entries):
+        scale = scale_named(cell) or ("copies" if unit_named(cell) else None)
+        if scale and not _OTHER_UNITS & set(words(cell)):
+            return scale
+    if options.intercept is not None and options.slope is not None:
+        return "ct"
     if _is_nasal_export(table, layout):
         return "cn"
     raise InputError(
         f"{table.source}: cannot tell what the results under {shown(heading)} measure. Give "
-        "--scale cn, ct, copies (per mL) or log10 (of copies per mL)."
+        "--scale cn, ct, copies or log10 (of copies)."
     )
 
 
@@ -82,7 +116,9 @@ def _line(scale: Scale, options: Options, source: str) -> tuple[float, float]:
 
 
 def _detection_limit(results: Sequence[Result], scale: Scale, sign: int, source: str) -> float:
-    """The limit that the negatives state, if no measurement contradicts it."""
+    """The rows' typical limit, or one that the negatives state and no measurement contradicts."""
+    if own := [result.limit for result in results if result.limit is not None]:
+        return statistics.median_low(own)
     stated = [sign * r.value for r in results if r.kind == NEGATIVE and r.value is not None]
     measured = [sign * r.value for r in results if r.kind == MEASURED and r.value is not None]
     if stated and min(stated) < min(measured, default=math.inf):
@@ -99,11 +135,27 @@ def _modelled(value: float, scale: Scale) -> float:
     return math.log10(value) if scale == "copies" else value
 
 
+def _upper_limit(
+    table: Table, pairs: Sequence[tuple[Entry, Result]], sign: int, given: float | None
+) -> float | None:
+    """Where results only state their own, it is the most virus that the table shows."""
+    saturated = [(entry, result) for entry, result in pairs if result.kind == SATURATED]
+    if given is not None or not saturated:
+        return given
+    if all(result.value is None for _, result in saturated):
+        entry = saturated[0][0]
+        problem = "the result is above the assay's upper limit. Give --upper-limit."
+        raise table.error(entry.row, entry.column, problem)
+    numbers = (r.value for _, r in pairs if r.kind in (MEASURED, SATURATED) and r.value is not None)
+    return sign * max(sign * value for value in numbers)
+
+
 def settle_assay(
     table: Table,
     entries: Sequence[Entry],
     results: Sequence[Result],
     scale: Scale,
+    unit: str,
     options: Options,
 ) -> Assay:
     intercept, slope = _line(scale, options, table.source)
@@ -112,11 +164,11 @@ def settle_assay(
     if limit is None:
         limit = _detection_limit(results, scale, sign, table.source)
 
-    upper = options.quantification_limit
-    unquantified = [(e, r) for e, r in zip(entries, results, strict=True) if r.kind == UNQUANTIFIED]
-    if upper is None and unquantified:
-        upper = next((result.value for _, result in unquantified if result.value is not None), None)
-        if upper is None:
+    pairs, quantified = list(zip(entries, results, strict=True)), options.quantification_limit
+    unquantified = [(entry, result) for entry, result in pairs if result.kind == UNQUANTIFIED]
+    if quantified is None and unquantified:
+        quantified = next((r.value for _, r in unquantified if r.value is not None), None)
+        if quantified is None:
             entry = unquantified[0][0]
             raise table.error(
                 entry.row,
@@ -124,25 +176,32 @@ def settle_assay(
                 f"{shown(entry.result)} means detected but not quantifiable. Give "
                 "--quantification-limit, or --negative if it stands for a negative.",
             )
+    upper = _upper_limit(table, pairs, sign, options.upper_limit)
 
-    low, high = _LIMIT_RANGES[scale]
-    for option, given in (("--limit", limit), ("--quantification-limit", upper)):
+    for option, given, (low, high) in (
+        ("--limit", limit, LIMIT_RANGES[scale]),
+        ("--quantification-limit", quantified, LIMIT_RANGES[scale]),
+        ("--upper-limit", upper, UPPER_LIMIT_RANGES[scale]),
+    ):
         if given is not None and not low <= given <= high:
             raise InputError(
                 f"{table.source}: {given:g} is not a possible limit on the {scale} scale. "
                 f"Give {option} between {low:g} and {high:g}, or correct --scale."
             )
-    if upper is not None and sign * upper <= sign * limit:
-        raise InputError(
-            f"{table.source}: the quantification limit, {upper:g}, must stand for more virus than "
-            f"the detection limit, {limit:g}. Correct --quantification-limit or --limit."
-        )
+    for name, given in (("quantification", quantified), ("upper", upper)):
+        if given is not None and sign * given <= sign * limit:
+            raise InputError(
+                f"{table.source}: the {name} limit, {given:g}, must stand for more virus than "
+                f"the detection limit, {limit:g}. Correct --{name}-limit or --limit."
+            )
     return Assay(
         "log10" if scale == "copies" else scale,
         intercept,
         slope,
         float(_modelled(limit, scale)),
+        None if quantified is None else _modelled(quantified, scale),
         None if upper is None else _modelled(upper, scale),
+        unit,
     )
 
 
@@ -158,37 +217,63 @@ def _warn_of_piles(table: Table, measured: list[float]) -> None:
             table.warnings.append(
                 f"{counts[value]:,} of {len(measured):,} positive results are exactly "
                 f"{value:.15g}, and are used as measurements. If that number is a code, declare "
-                "it with --negative, --unquantified or --missing."
+                "it with --negative, --unquantified, --missing or --upper-limit."
             )
+
+
+def _warn_of_strong_negatives(table: Table, swabs: Sequence[Swab], sign: float) -> None:
+    measured = [sign * swab.value for swab in swabs if swab.censored == MEASURED]
+    typical = statistics.median(measured or [math.inf])
+    strong = [sign * s.value for s in swabs if s.censored == NEGATIVE and sign * s.value > typical]
+    if strong:
+        table.warnings.append(
+            f"{counted(len(strong), 'negative swab')} would have a detection limit above the "
+            f"typical positive, up to {sign * max(strong):g}, and so say next to nothing. Check "
+            "the column that marks them, and the numbers beside it."
+        )
+
+
+def _swab(result: Result, scale: Scale, assay: Assay) -> Swab:
+    kind, written, own_limit = result
+    sign, upper = assay.sign, assay.upper_limit
+    limit = assay.limit if own_limit is None else _modelled(own_limit, scale)
+    value = _modelled(written, scale) if written or (written == 0 and scale != "copies") else None
+    stated = value is not None and sign * value > sign * limit
+    if kind == SATURATED and upper is not None:
+        return Swab(upper if value is None else value, kind, limit)
+    if kind == MEASURED and stated and upper is not None and sign * (value or 0) >= sign * upper:
+        return Swab(upper, SATURATED, limit)
+    if stated and value is not None and (kind != NEGATIVE or own_limit is None):
+        return Swab(value, kind, value if kind == NEGATIVE else limit)
+    quantified = assay.quantification_limit
+    if kind == UNQUANTIFIED and quantified is not None and sign * quantified > sign * limit:
+        return Swab(quantified, kind, limit)
+    return Swab(limit, NEGATIVE, limit)
 
 
 def censor(
     table: Table, entries: Sequence[Entry], results: Sequence[Result], scale: Scale, assay: Assay
-) -> list[tuple[float, int]]:
-    """Each swab's value and kind of censoring, as a cohort holds them."""
-    swabs: list[tuple[float, int]] = []
-    measured, beyond = [], 0
-    for entry, (kind, written) in zip(entries, results, strict=True):
-        value = (
-            _modelled(written, scale) if written or (written == 0 and scale != "copies") else None
-        )
-        if value is not None and assay.sign * value > assay.sign * assay.limit:
-            if kind == MEASURED and written is not None:
-                measured.append(written)
-            elif assay.scale != "log10" and value < _LIMIT_RANGES[scale][0]:
-                problem = f"{value:g} cycles is too few for a limit. Correct it or its censoring."
-                raise table.error(entry.row, entry.column, problem)
-            swabs.append((value, kind))
-        elif kind == UNQUANTIFIED and assay.quantification_limit is not None:
-            swabs.append((assay.quantification_limit, kind))
-        else:
-            beyond += kind == MEASURED
-            swabs.append((assay.limit, NEGATIVE))
-    if beyond:
-        table.notes.append(
-            f"Numbers at or beyond the detection limit ({counted(beyond, 'cell')}) are negative."
-        )
+) -> list[Swab]:
+    swabs = [_swab(result, scale, assay) for result in results]
+    measured, became = [], Counter[int]()
+    for entry, result, swab in zip(entries, results, swabs, strict=True):
+        if result.kind == MEASURED:
+            became[swab.censored] += 1
+            measured += [result.value or 0.0] * (swab.censored == MEASURED)
+        elif swab.censored != SATURATED and assay.sign < 0 and swab.value < LIMIT_RANGES[scale][0]:
+            problem = f"{swab.value:g} cycles is too few for a limit. Correct it or its censoring."
+            raise table.error(entry.row, entry.column, problem)
+    for kind, limit, meaning in (
+        (NEGATIVE, "detection", "negative"),
+        (SATURATED, "upper", "censored at it"),
+    ):
+        if became[kind]:
+            cells = counted(became[kind], "cell")
+            table.notes.append(f"Numbers at or beyond the {limit} limit ({cells}) are {meaning}.")
     if scale == "copies" and measured and max(measured) < 15:
-        table.warnings.append("No result is above 15 copies/mL. For logarithms give --scale log10.")
+        table.warnings.append(
+            f"No result is above 15 {assay.load_unit}. For logarithms give --scale log10."
+        )
     _warn_of_piles(table, measured)
+    _warn_of_strong_negatives(table, swabs, assay.sign)
     return swabs

@@ -63,7 +63,9 @@ def shown(cell: Cell) -> str:
 
 def listed(cells: Iterable[Cell], most: int = 12) -> str:
     names = [shown(cell) for cell in cells]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    return ", ".join(names[:most]) + (
+        f" and {len(names) - most:,} more" if len(names) > most else ""
+    )
 
 
 def counted(count: int, one: str, many: str = "") -> str:

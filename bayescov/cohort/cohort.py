@@ -4,15 +4,14 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bayescov.cohort.assay import NEGATIVE, Assay
-
-Origin = Literal["infection", "peak", "first-positive", "symptoms"]
+from bayescov.cohort.origins import EVENTS, Origin
 
 _SWAB_TYPES = {
     "id": "str",
@@ -27,6 +26,10 @@ _SET_ASIDE_TYPES = {"id": "str", "row": "int64", "reason": "str"}
 
 def _typed(table: pd.DataFrame, types: dict[str, str]) -> pd.DataFrame:
     return table.reindex(columns=list(types)).astype(types).reset_index(drop=True)
+
+
+def _implied_limits(swabs: pd.DataFrame, assay: Assay) -> pd.Series:
+    return swabs["value"].where(swabs["censored"] == NEGATIVE, assay.limit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +58,8 @@ class Cohort:
     synthetic: bool = False
 
     def __post_init__(self) -> None:
-        swabs = _typed(self.swabs, _SWAB_TYPES).fillna({"limit": self.assay.limit})
+        swabs = _typed(self.swabs, _SWAB_TYPES)
+        swabs["limit"] = swabs["limit"].fillna(_implied_limits(swabs, self.assay))
         person, ids = pd.factorize(swabs["id"])
         swabs = swabs.iloc[np.lexsort((swabs["time"], person))].reset_index(drop=True)
         object.__setattr__(self, "swabs", swabs)
@@ -82,18 +86,18 @@ class Cohort:
         return np.asarray(first.fillna(time.groupby(self.person).max()), dtype=np.float64)
 
     @property
+    def states_limits(self) -> bool:
+        """Whether `limit` says more than the assay and the negatives' values do."""
+        return bool((self.swabs["limit"] != _implied_limits(self.swabs, self.assay)).any())
+
+    @property
     def infection_day_assumed(self) -> bool:
         """Whether time 0 stands for the day of infection."""
         return self.origin in ("infection", "peak")
 
     @property
     def time_label(self) -> str:
-        return {
-            "infection": "Days since infection",
-            "peak": "Days since assumed infection",
-            "first-positive": "Days since first positive swab",
-            "symptoms": "Days since symptom onset",
-        }[self.origin]
+        return f"Days since {EVENTS[self.origin].axis}"
 
     def describe(self) -> str:
         people, negatives = len(self.ids), int((self.swabs["censored"] == NEGATIVE).sum())
@@ -116,7 +120,7 @@ class Cohort:
         """The same for cohorts with the same measurements, whatever file they came from."""
         swabs = self.swabs.drop(columns="row").sort_values(["id", "time", "value"])
         # What format 1 could not state counts only where it is used, so saved runs still match.
-        if (swabs["limit"] == self.assay.limit).all():
+        if not self.states_limits:
             swabs = swabs.drop(columns="limit")
         assay = asdict(self.assay)
         del assay["load_unit"]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from bayescov.cohort.cells import Cell, folded, letters, listed, number, shown, text
 from bayescov.cohort.dates import looks_like_date
 from bayescov.cohort.options import Options, Scale
+from bayescov.cohort.vocabulary import VIRAL_GENES, names_control_gene, says, spaced, unit_named
 from bayescov.errors import InputError
 
 _USUAL_NAMES = {
@@ -16,6 +17,19 @@ _USUAL_NAMES = {
         r"|(sample|sampling|swab|collection|test|study)?(date|day)"
     ),
     "value": re.compile(r"value|dv|result|observation|viralload"),
+}
+# Tried only where no heading has a usual name, so that they never make a table ambiguous.
+_RARER_NAMES = {
+    "id": re.compile(
+        r"(study)?(person|participant|subject|subj|patient|pat|pt|individual|indiv|case|volunteer"
+        r"|donor|animal|record|study)(id|number|num|no|nr|code|identifier)?|p?id(number|no)?|ptid"
+    ),
+    "time": re.compile(
+        r"(time)?(in)?(h|hrs?|hours?)|hpi|(hours?|time)(since|post|after|from).+|timepoint"
+        r"|(visit|specimen|samplecollection|collected|sampled|draw)(date|day|on)"
+        r"|(date|day)(of)?(sampl|swab|collect|test|visit|stud|illness|infection).*"
+    ),
+    "value": re.compile(r"vl|load|titre|titer|conc|concentration|(viral)?rna|y"),
 }
 _PREFERRED = {"id": "id", "time": "time", "value": "cn"}
 _CONTENT = {"id": "the person", "time": "the day or date", "value": "the result"}
@@ -27,8 +41,9 @@ _SCALE_WORDS: dict[str, Scale] = {
     "ct": "ct",
     "cq": "ct",
 }
-# Our own `censored`, and the columns of Monolix and NONMEM.
-_FLAGS = ("censored", "cens", "blq", "limit", "mdv", "evid", "dvid", "ytype")
+# The columns of Monolix and NONMEM.
+_FLAGS = ("limit", "mdv", "evid", "dvid", "ytype", "c")
+_LIMIT_HEADING = re.compile(r"\b([lu]?lo[dq]|limit|cens)\b")
 _DAY_HEADING = re.compile(
     r"(?:(?:cn|ct|cq|copies|log10)[ _.]?)?(?:day|dpi|d|t|x)?[ _.]?([+-]?\d+(?:[.,]\d+)?)"
     r"(?: ?(?:d|days?|dpi))?"
@@ -45,6 +60,8 @@ class Layout:
     days: dict[int, Cell] = field(default_factory=dict)
     origin: int | None = None
     flags: dict[str, int] = field(default_factory=dict)
+    # Further columns that were found to say something about swabs, and what.
+    roles: dict[int, str] = field(default_factory=dict)
 
     @property
     def results(self) -> list[int]:
@@ -52,7 +69,7 @@ class Layout:
 
     @property
     def used(self) -> set[int | None]:
-        return {self.id, self.time, self.origin, *self.results, *self.flags.values()}
+        return {self.id, self.time, self.origin, *self.results, *self.flags.values(), *self.roles}
 
 
 def words(heading: Cell) -> list[str]:
@@ -74,11 +91,21 @@ def _named(header: Sequence[Cell], name: str) -> list[int]:
 def _candidates(header: Sequence[Cell], role: str, options: Options) -> list[int]:
     if (name := getattr(options, role)) is not None:
         return _named(header, name)
-    return _named(header, _PREFERRED[role]) or [
+    usual = _named(header, _PREFERRED[role]) or [
         i
         for i, cell in enumerate(header)
-        if _USUAL_NAMES[role].fullmatch(letters(cell)) or (role == "value" and scale_named(cell))
+        if says(_USUAL_NAMES[role], cell) or (role == "value" and scale_named(cell))
     ]
+    rarer = [i for i, cell in enumerate(header) if says(_RARER_NAMES[role], cell)]
+    if role != "value":
+        return usual or rarer
+    rarer += [i for i, cell in enumerate(header) if says(VIRAL_GENES, cell) or unit_named(cell)]
+    others = [i for i, cell in enumerate(header) if names_control_gene(cell) or names_limit(cell)]
+    return [i for i in usual if i not in others] or sorted(set(rarer) - set(others))
+
+
+def names_limit(heading: Cell) -> bool:
+    return bool(_LIMIT_HEADING.search(spaced(heading)))
 
 
 def _day_columns(header: Sequence[Cell]) -> dict[int, Cell]:
@@ -159,7 +186,7 @@ def find_layout(header: Sequence[Cell], options: Options, source: str) -> Layout
     rest[time] = ""
     value = _column_for("value", rest, options, source)
     rest[value] = ""
+    if not _named(header, "dv"):  # only NONMEM means a comment by C
+        rest = ["" if letters(cell) == "c" else cell for cell in rest]
     flags = {flag: find_column(rest, flag, "", source) for flag in _FLAGS if _named(rest, flag)}
-    if "cens" not in flags:
-        flags.pop("limit", None)
     return Layout(person, time, value, origin=origin, flags=flags)

@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime, timedelta
 
-from bayescov.cohort.cells import Cell, folded
+from bayescov.cohort.cells import Cell, folded, number
 from bayescov.cohort.options import DateOrder
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -46,10 +46,18 @@ def _year_month_day(written: str, order: DateOrder) -> tuple[str, ...] | None:
     return None
 
 
+def from_serial(cell: Cell) -> datetime | None:
+    """A spreadsheet's number for a date between 2000 and 2060."""
+    day = number(cell)
+    return datetime(1899, 12, 30) + timedelta(days=day) if day and 36_526 <= day < 58_441 else None
+
+
 def read_date(cell: Cell, order: DateOrder) -> datetime | None:
     """`order` matters only for dates such as 01/02/2024. Times with a zone become UTC."""
     if isinstance(cell, datetime):
         return cell.astimezone(UTC).replace(tzinfo=None) if cell.tzinfo else cell
+    if serial := from_serial(cell):
+        return serial
     written, clock = _split_clock(_WEEKDAY.sub("", folded(cell)))
     parts = _year_month_day(written, order)
     if parts is None or len(parts[0]) not in (2, 4):
@@ -71,4 +79,4 @@ def possible_orders(cell: Cell) -> list[DateOrder]:
 
 
 def looks_like_date(cell: Cell) -> bool:
-    return bool(possible_orders(cell))
+    return not from_serial(cell) and bool(possible_orders(cell))

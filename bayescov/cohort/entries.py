@@ -62,6 +62,17 @@ def read_ids(table: Table, layout: Layout, marks: str) -> dict[int, str]:
     return ids
 
 
+def _is_comment(table: Table, layout: Layout, row: int) -> bool:
+    """NONMEM skips a row that starts with # or C before its id, or has C in the column C."""
+    cells = table.rows[row]
+    if "c" in layout.flags and folded(cells[layout.flags["c"]]).startswith(("c", "#")):
+        return True
+    if layout.value is None or folded(table.header[layout.value]) != "dv":
+        return False
+    first = (text(other[0])[:1] for other in table.rows.values())
+    return text(cells[0])[:1] in ("#", "C") and any(map(str.isdigit, first))
+
+
 def unwanted_rows(
     table: Table, layout: Layout, ids: dict[int, str], options: Options
 ) -> dict[int, str]:
@@ -80,7 +91,9 @@ def unwanted_rows(
             if cells[column] not in matching:
                 reasons.setdefault(row, f"{name} is not {wanted}")
     for row in table.rows:
-        if flag(table, layout, row, "evid", (0, 1, 2, 3, 4)):
+        if _is_comment(table, layout, row):
+            reasons.setdefault(row, "marked as a comment")
+        elif flag(table, layout, row, "evid", (0, 1, 2, 3, 4)):
             reasons.setdefault(row, "not an observation (EVID)")
         elif flag(table, layout, row, "mdv", (0, 1)):
             reasons.setdefault(row, "marked as missing (MDV)")

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, field_validator
 
 from bayescov.cohort.cells import text
-from bayescov.cohort.cohort import Origin
+from bayescov.cohort.origins import Origin
 from bayescov.settings_file import Section
 
 Scale = Literal["cn", "ct", "copies", "log10"]
@@ -42,6 +42,7 @@ class Options(Section):
     time: Text | None = None
     value: Text | None = None
     sheet: Text | None = None
+    analyte: Text | None = None
     where: dict[str, Text] = Field(default_factory=dict)
     exclude: Texts = ()
     covariates: dict[str, Covariate] | None = None
@@ -50,11 +51,16 @@ class Options(Section):
     intercept: float | None = None
     slope: float | None = None
     limit: float | None = None
+    limit_column: Text | None = None
     quantification_limit: float | None = None
+    upper_limit: float | None = None
+    unit: Text | None = None
+    censored: tuple[tuple[Text, Text], ...] = ()
     negative: Texts = ()
     unquantified: Texts = ()
     missing: Texts = ()
 
+    time_unit: Literal["days", "hours"] | None = None
     origin: Origin | None = None
     origin_column: Text | None = None
     days_to_peak: float | None = Field(None, ge=0, le=60)
@@ -63,7 +69,7 @@ class Options(Section):
     decimal: DecimalMark | None = None
     encoding: str | None = None
 
-    @field_validator("scale", "origin", "date_order", "decimal", mode="before")
+    @field_validator("scale", "origin", "time_unit", "date_order", "decimal", mode="before")
     @classmethod
     def _in_any_case(cls, given: Any) -> Any:
         return given.strip().lower() if isinstance(given, str) else given
@@ -86,6 +92,18 @@ class Options(Section):
         if any(len(pair) < 2 for pair in pairs) or len(dict(pairs)) < len(pairs):
             raise ValueError("write COLUMN=VALUE, such as site=nose, once for each column")
         return dict(pairs)
+
+    @field_validator("censored", mode="before")
+    @classmethod
+    def _from_marks(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            return [(name, mark) for name, marks in given.items() for mark in _as_list(marks)]
+        marks = _as_list(given)
+        if not isinstance(marks, list | tuple):
+            return given
+        if any(isinstance(mark, str) and "=" not in mark for mark in marks):
+            raise ValueError("write COLUMN=VALUE, such as censor=left")
+        return [mark.split("=", 1) if isinstance(mark, str) else mark for mark in marks]
 
     @field_validator("encoding")
     @classmethod

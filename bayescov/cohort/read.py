@@ -82,16 +82,14 @@ def read_cohort(
     origin: str | None = None,
     **options: Any,
 ) -> Cohort:
-    """Read a study by name, a description (.toml), a CSV or .xlsx table, or a DataFrame.
+    """Read a study by name, a description (.toml), a table, a YAML file or a DataFrame.
 
     Without `data`, ke2022 is read if it has been downloaded, and else the synthetic example.
     `id`, `time` and `value` name columns. `scale` is "cn", "ct", "copies" or "log10", and `limit`
     is the detection limit on that scale. `origin` is "infection", "peak", "first-positive" or
     "symptoms". A table with the columns id, time and cn needs none of them.
 
-    The other options are sheet, where, exclude, covariates, intercept, slope,
-    quantification_limit, negative, unquantified, missing, origin_column, days_to_peak, date_order,
-    decimal and encoding; see docs/data.md. Options override those of a description.
+    docs/data.md lists the other options. Options override those of a description.
     """
     return explain_cohort(
         data, id=id, time=time, value=value, scale=scale, limit=limit, origin=origin, **options

@@ -5,32 +5,27 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bayescov.cohort.assay import MEASURED, NEGATIVE, UNQUANTIFIED
+from bayescov.cohort import vocabulary as words
+from bayescov.cohort.assay import MEASURED, NEGATIVE, SATURATED, UNQUANTIFIED
 from bayescov.cohort.cells import (
     Cell,
     counted,
     folded,
     is_missing,
-    letters,
     number,
     proven_marks,
     shown,
 )
 from bayescov.cohort.columns import Layout
-from bayescov.cohort.entries import Entry, flag
+from bayescov.cohort.entries import Entry
+from bayescov.cohort.marks import Mark, read_marks
 from bayescov.cohort.options import Options, Scale
 from bayescov.cohort.table import Table
+from bayescov.cohort.vocabulary import says
 from bayescov.errors import InputError
 
-MISSING = -1
+MISSING, UNMEASURED = -1, -2  # no result; and a positive one without a number
 
-_NEGATIVE_WORDS = re.compile(
-    r"undet(ermined|ected|ectable)?|neg(ative)?|t?nd|(target)?not?n?e?detect(ed|able)"
-    r"|no(ct|cq|cn|amp|amplification)|(b|below|under)l?lod|bld|bdl"
-)
-_UNQUANTIFIED_WORDS = re.compile(
-    r"dnq|blq|bql|(detected|positive|pos)?(but)?((not|non|un)quantifi(able|ed)|(b|below)l?loq)"
-)
 _BOUND = re.compile(r"([<>≤≥])=? ?(.+)")
 _NAMED_LIMIT = re.compile(r"(?:(?:detected|positive|pos)\W*)?[<≤]=? ?l?lo([dq])")
 # Numbers outside these ranges are codes or mistakes, never results.
@@ -39,10 +34,14 @@ _ASK = "Correct it, or say what it means with --negative, --unquantified or --mi
 
 
 class Result(NamedTuple):
-    """On the file's scale. A censored result has a value only if it states its own limit."""
+    """On the file's scale. A censored result has a value only if it states its own limit.
+
+    `limit` is the detection limit that its row gives.
+    """
 
     kind: int
     value: float | None = None
+    limit: float | None = None
 
 
 def _bare(cell: Cell) -> Cell:
@@ -108,34 +107,42 @@ def _read_cell(
         return Result(NEGATIVE)
     if (bound := _BOUND.fullmatch(folded(cell))) and (value := number(bound[2], mark)) is not None:
         if (bound[1] in ">≥") != cycles:
-            return (
-                f"{shown(cell)} means more virus than the assay measures, which the model cannot "
-                "use. Replace it with a number, or leave it out with --missing."
-            )
+            return Result(SATURATED, value)
         return Result(UNQUANTIFIED if value == options.quantification_limit else NEGATIVE, value)
-    if _NEGATIVE_WORDS.fullmatch(letters(cell)):
+    if says(words.SATURATED_WORDS, cell) or folded(cell).replace(" ", "") in (">uloq", ">ulq"):
+        return Result(SATURATED)
+    if says(words.NEGATIVE_WORDS, cell):
         return Result(NEGATIVE)
-    if _UNQUANTIFIED_WORDS.fullmatch(letters(cell)):
+    if says(words.UNQUANTIFIED_WORDS, cell):
         return Result(UNQUANTIFIED)
     if number(cell, ".") is not None or number(cell, ",") is not None:
         return f"{shown(cell)} has the other decimal mark. Use one mark throughout; see --decimal."
     return f"{shown(cell)} is neither a number nor a known word for a result. {_ASK}"
 
 
-def _with_flags(
-    result: Result, table: Table, layout: Layout, row: int, scale: Scale, options: Options
+def _marked(
+    result: Result, mark: Mark, other_end: float | None, sign: int, options: Options
 ) -> Result:
-    cycles = scale in ("cn", "ct")
-    if kind := flag(table, layout, row, "censored", (MEASURED, NEGATIVE, UNQUANTIFIED)):
-        return Result(kind, result.value)
-    # Monolix writes -1 for "above this value", which for cycles is a negative.
-    censored = flag(table, layout, row, "cens", (0, 1, -1) if cycles else (0, 1))
-    if not (censored or flag(table, layout, row, "blq", (0, 1))):
-        return result
-    # Its LIMIT is the other end of the interval: at the detection limit, virus was detected.
-    other_end = number(table.rows[row][layout.flags["limit"]]) if "limit" in layout.flags else None
-    detected = other_end is not None and other_end == options.limit != result.value
-    return Result(UNQUANTIFIED if detected else NEGATIVE, result.value)
+    """`other_end` is Monolix's LIMIT: at the detection limit, it says that virus was detected."""
+    kind, value = result[:2]
+    if mark.kind == MEASURED and kind == MISSING:
+        return Result(UNMEASURED)
+    if mark.kind and kind in (MEASURED, MISSING, mark.kind):
+        detected = other_end is not None and other_end == options.limit != value
+        kind = UNQUANTIFIED if detected and mark.kind == NEGATIVE else mark.kind
+    limit, bound = mark.detection, mark.quantification
+    if bound is not None and (kind == UNQUANTIFIED or (kind, value) == (MEASURED, bound)):
+        # Without a detection limit, all that is known is that the load lies below this one.
+        has_limit = limit is not None or options.limit is not None
+        below = has_limit and sign * (limit or options.limit or 0) < sign * bound
+        kind, value = UNQUANTIFIED if below and kind != MEASURED else NEGATIVE, bound
+    elif bound is not None and kind == NEGATIVE and mark.kind and limit is None:
+        value = bound
+    if mark.upper is not None and (
+        kind == SATURATED or (kind == MEASURED and sign * (value or 0) >= sign * mark.upper)
+    ):
+        kind, value = SATURATED, mark.upper
+    return Result(kind, value, limit)
 
 
 def _note_words(
@@ -144,6 +151,7 @@ def _note_words(
     meanings = {
         NEGATIVE: "negative",
         UNQUANTIFIED: "detected, not quantifiable",
+        SATURATED: "above the upper limit",
         MISSING: "a missing swab",
     }
     for cell, result in read.items():
@@ -168,20 +176,25 @@ def read_results(
     low, high = _PLAUSIBLE[scale]
     read: dict[Cell, Result] = {}
     results = []
-    for entry in entries:
-        if entry.result not in read:
-            outcome = _read_cell(entry.result, scale, mark, codes, options)
-            if isinstance(outcome, str):
-                raise table.error(entry.row, entry.column, outcome)
+    sign, other_ends = -1 if scale in ("cn", "ct") else 1, layout.flags.get("limit")
+    marks = read_marks(table, layout, entries, scale, mark, options)
+    for entry, said in zip(entries, marks, strict=True):
+        outcome = read.get(entry.result) or _read_cell(entry.result, scale, mark, codes, options)
+        if isinstance(outcome, str) and said.kind != NEGATIVE:
+            raise table.error(entry.row, entry.column, outcome)
+        if isinstance(outcome, str) or (said.kind == NEGATIVE and outcome.kind == MISSING):
+            outcome = Result(NEGATIVE)
+        else:
             read[entry.result] = outcome
-        result = _with_flags(read[entry.result], table, layout, entry.row, scale, options)
+        other_end = None if other_ends is None else number(table.rows[entry.row][other_ends])
+        result = _marked(outcome, said, other_end, sign, options)
         if result.value is not None and not low <= result.value <= high:
             if result.kind == MEASURED:
                 problem = f"{shown(entry.result)} is not a possible result on the {scale} scale."
                 raise table.error(entry.row, entry.column, f"{problem} {_ASK} Check --scale too.")
-            result = Result(result.kind)
+            result = result._replace(value=None)
         if result.kind != MEASURED and scale == "copies" and result.value == 0:
-            result = Result(result.kind)
+            result = result._replace(value=None)
         results.append(result)
     _note_words(table, Counter(entry.result for entry in entries), read, scale, options)
     return results

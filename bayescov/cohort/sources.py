@@ -1,5 +1,6 @@
 """Opening a file or a DataFrame as a table."""
 
+import re
 from itertools import chain
 from pathlib import Path
 
@@ -8,13 +9,13 @@ import pandas as pd
 from bayescov.cohort.delimited import read_delimited
 from bayescov.cohort.limits import MAX_MEGABYTES, MAX_ROWS
 from bayescov.cohort.options import Options
+from bayescov.cohort.shedding_hub import read_shedding_hub
 from bayescov.cohort.table import Table, filled_rows, too_large, under_header
 from bayescov.cohort.workbook import read_workbook
 from bayescov.errors import InputError
 
-_ZIP = b"PK\x03\x04"
+_ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
     b"\x1f\x8b": "compressed",
     b"%PDF": "a PDF document",
 }
@@ -35,7 +36,15 @@ def read_file(path: Path, options: Options) -> Table:
     for signature, kind in _UNSUPPORTED.items():
         if raw.startswith(signature):
             raise InputError(f"{source}: is {kind}. Save the table as plain CSV or .xlsx.")
-    return (read_workbook if raw.startswith(_ZIP) else read_delimited)(raw, source, options)
+    if path.suffix.lower() in (".yaml", ".yml") or re.search(rb"(?m)^participants:", raw):
+        return read_shedding_hub(raw, source, options)
+    if options.analyte is not None:
+        raise InputError(
+            f"{source}: --analyte is for Shedding Hub's YAML. For a table use --where."
+        )
+    if raw.startswith((_ZIP, _OLD_WORKBOOK)):
+        return read_workbook(raw, source, options)
+    return read_delimited(raw, source, options)
 
 
 def read_frame(frame: pd.DataFrame) -> Table:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from bayescov.cohort.cells import Cell, shown, tidy
 from bayescov.cohort.columns import find_column, header_score
@@ -21,6 +22,7 @@ class Table:
     rows: Rows
     separator: str | None = None
     encoding_guessed: bool = False
+    stated: dict[str, Any] = field(default_factory=dict)  # options that the file itself gives
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -9,25 +9,24 @@ import pandas as pd
 
 from bayescov.cohort.assay import NEGATIVE, Assay
 from bayescov.cohort.cells import Cell, counted, folded, is_missing, number, shown
-from bayescov.cohort.cohort import Origin
-from bayescov.cohort.columns import Layout, words
-from bayescov.cohort.dates import looks_like_date, possible_orders, read_date
+from bayescov.cohort.columns import Layout
+from bayescov.cohort.dates import from_serial, looks_like_date, possible_orders, read_date
 from bayescov.cohort.entries import Entry
 from bayescov.cohort.limits import MAX_DAYS
 from bayescov.cohort.options import DAYS_TO_PEAK, DateOrder, Options
+from bayescov.cohort.origins import EVENTS, Origin
 from bayescov.cohort.table import Table
+from bayescov.cohort.vocabulary import spaced
 from bayescov.errors import InputError
 
-_DAY = re.compile(r"(?:(?:day|d) ?)?(.+?)(?: ?(?:days?|d))?")
-_OTHER_UNITS = {"h", "hr", "hrs", "hour", "hours", "hpi", "min", "minutes", "week", "weeks"}
+_DAY = re.compile(r"(?:(?:day|d) ?)?(.+?)(?: ?(?:days?|d|(?P<hours>h|hrs?|hours?|hpi)))?")
+_HOURS, _OTHER_UNITS = (
+    {"h", "hr", "hrs", "hour", "hours", "hpi"},
+    {"min", "minutes", "week", "weeks"},
+)
 _OTHER_ORIGINS = re.compile(r"peak|sympt|onset|positive|diagnos|enrol|admission")
-_EVENTS = {
-    "infection": "infection",
-    "peak": "the peak",
-    "first-positive": "the first positive swab",
-    "symptoms": "symptom onset",
-}
 _EPOCH = datetime(2020, 1, 1)
+_LONGER_THAN_USUAL = 35  # days for which the typical person is positive
 
 
 class _Place(NamedTuple):
@@ -35,17 +34,46 @@ class _Place(NamedTuple):
     column: int
 
 
-def _day(cell: Cell) -> float | None:
-    """Eight digits may be a date, and are never a day."""
+def _heading_words(table: Table, layout: Layout) -> set[str]:
+    return set() if layout.time is None else set(spaced(table.header[layout.time]).split())
+
+
+def _is_date(cell: Cell) -> bool:
+    return bool(from_serial(cell) or looks_like_date(cell))
+
+
+def _day(cell: Cell, in_hours: bool) -> float | None:
+    """Eight digits may be a date, and are never a day; nor is a spreadsheet's number for a date."""
     match = _DAY.fullmatch(folded(cell))
     day = number(match[1]) if match else None
-    return None if day is None or (day > 1e7 and looks_like_date(cell)) else day
+    if match is None or day is None or (day > 1e7 and looks_like_date(cell)):
+        return None
+    if in_hours or match["hours"]:
+        return day / 24
+    return None if from_serial(cell) else day
+
+
+def warn_of_hours(table: Table, layout: Layout, swabs: pd.DataFrame, options: Options) -> bool:
+    """Where nothing states the unit of time, infections that last for months betray hours."""
+    if layout.time is None or options.time_unit:
+        return False
+    heading, cells = table.header[layout.time], (row[layout.time] for row in table.rows.values())
+    stated = re.search("day|dpi|date", folded(heading)) or _heading_words(table, layout) & _HOURS
+    positive = swabs[swabs["censored"] != NEGATIVE].groupby("id")["time"]
+    last = positive.max().median()
+    if stated or not last > _LONGER_THAN_USUAL or any(map(_is_date, cells)):
+        return False
+    table.warnings.append(
+        f"{shown(heading)} is read as days, and the typical person is still positive on day "
+        f"{last:g}. If it is in hours, give --time-unit hours; if not, --time-unit days."
+    )
+    return True
 
 
 def _date_order(table: Table, places: dict[Cell, _Place]) -> DateOrder:
     orders: list[DateOrder] = ["dmy", "mdy", "ymd"]
     for cell, place in places.items():
-        possible = possible_orders(cell)
+        possible = orders if from_serial(cell) else possible_orders(cell)
         if not possible:
             problem = f"{shown(cell)} is not a date. Write it like 2021-03-28."
             raise table.error(*place, problem)
@@ -64,15 +92,17 @@ def _date_order(table: Table, places: dict[Cell, _Place]) -> DateOrder:
 
 
 def _on_one_axis(
-    table: Table, places: dict[Cell, _Place], options: Options
+    table: Table, places: dict[Cell, _Place], in_hours: bool, options: Options
 ) -> tuple[dict[Cell, float], bool]:
     """Each cell as a number of days, and whether the cells are dates."""
-    days = {cell: day for cell in places if (day := _day(cell)) is not None}
+    days = {cell: day for cell in places if (day := _day(cell, in_hours)) is not None}
     if len(days) == len(places):
+        if in_hours:
+            table.notes.append("Times are hours, and are converted to days.")
         return days, False
     odd = next(cell for cell in places if cell not in days)
-    if days or not (options.date_order or any(map(looks_like_date, places))):
-        if looks_like_date(odd):
+    if days or not (options.date_order or any(map(_is_date, places))):
+        if _is_date(odd):
             plain = next(iter(days))
             problem = f"{shown(odd)} is a date, but row {places[plain].row} has {shown(plain)}."
             raise table.error(*places[odd], f"{problem} Use dates or days throughout.")
@@ -89,9 +119,44 @@ def _on_one_axis(
     return days, True
 
 
+def _unswapped(
+    table: Table, entries: Sequence[Entry], days: dict[Cell, float]
+) -> dict[Cell, float]:
+    """Undo a spreadsheet's reading of 10/03 as 3 October, which leaves 13/03 beside it as text."""
+    dates = {cell: _EPOCH + timedelta(days=day) for cell, day in days.items()}
+    converted = [cell for cell in days if len({read_date(cell, o) for o in ("dmy", "mdy")}) == 1]
+    if not converted or any(dates[cell].day > 12 for cell in converted):
+        return days
+    swapped = days | {
+        cell: (date.replace(month=date.day, day=date.month) - _EPOCH) / timedelta(days=1)
+        for cell in converted
+        for date in [dates[cell]]
+    }
+
+    def total_span(reading: dict[Cell, float]) -> float:
+        people = pd.Series([reading[e.time] for e in entries]).groupby([e.id for e in entries])
+        return float((people.max() - people.min()).sum())
+
+    if 2 * total_span(swapped) >= total_span(days):
+        return days
+    example = next(cell for cell in converted if swapped[cell] != days[cell])
+    meant = f"{shown(example)} for {_EPOCH + timedelta(days=swapped[example]):%d %B %Y}"
+    if len(converted) == len(days):
+        table.warnings.append(
+            f"A spreadsheet may have swapped day and month, writing {meant}. The dates are used as "
+            "they are; check them."
+        )
+        return days
+    table.warnings.append(
+        f"A spreadsheet has swapped day and month in the dates that it could, writing {meant}. "
+        "They are swapped back; check them."
+    )
+    return swapped
+
+
 def _origin(table: Table, layout: Layout, dated: bool, options: Options) -> Origin:
     heading = "" if layout.time is None else table.header[layout.time]
-    if _OTHER_UNITS & set(words(heading)):
+    if _OTHER_UNITS & _heading_words(table, layout):
         raise InputError(f"{table.source}: {shown(heading)} is not in days. Convert it to days.")
     counted_otherwise = dated or layout.origin is not None or _OTHER_ORIGINS.search(folded(heading))
     if options.origin is None and counted_otherwise:
@@ -100,9 +165,9 @@ def _origin(table: Table, layout: Layout, dated: bool, options: Options) -> Orig
             "first-positive or symptoms. If no other day is known, choose first-positive."
         )
     origin = options.origin or "infection"
-    if dated and layout.origin is None and origin in ("infection", "symptoms"):
+    if dated and layout.origin is None and origin not in ("peak", "first-positive"):
         raise InputError(
-            f"{table.source}: to count dates from {_EVENTS[origin]}, name the column with its "
+            f"{table.source}: to count dates from {EVENTS[origin].name}, name the column with its "
             "date in --origin-column. If there is none, give --origin first-positive."
         )
     if options.days_to_peak is not None and origin != "peak":
@@ -133,15 +198,18 @@ def read_times(
     places: dict[Cell, _Place] = {}
     for entry in entries:
         place = _Place(entry.row, entry.column if layout.time is None else layout.time)
-        if is_missing(entry.time):
-            raise table.error(*place, "a result has no day. Fill it in, or remove the row.")
         places.setdefault(entry.time, place)
     stated = []
     if layout.origin is not None:
         stated = _stated_origins(table, layout.origin, ids, set(swabs["id"]))
     for _, cell, place in stated:
         places.setdefault(cell, place)
-    days, dated = _on_one_axis(table, places, options)
+    in_hours = options.time_unit == "hours" or bool(
+        options.time_unit is None and _HOURS & _heading_words(table, layout)
+    )
+    days, dated = _on_one_axis(table, places, in_hours, options)
+    if dated:
+        days = _unswapped(table, entries, days)
     origin = _origin(table, layout, dated, options)
 
     time = pd.Series([days[entry.time] for entry in entries], index=swabs.index)
@@ -168,7 +236,7 @@ def read_times(
     if dated or layout.origin is not None:
         time = time.round(9)  # the subtraction leaves rounding errors
 
-    note = f"Time is counted in days from {_EVENTS[origin]}"
+    note = f"Time is counted in days from {EVENTS[origin].name}"
     if origin == "peak":
         shift = DAYS_TO_PEAK if options.days_to_peak is None else options.days_to_peak
         time += shift
@@ -180,7 +248,7 @@ def read_times(
         raise table.error(
             entry.row,
             places[entry.time].column,
-            f"{shown(entry.time)} is more than {MAX_DAYS:,} days from {_EVENTS[origin]}, the most "
-            "that bayescov reads. Correct it; if it is a spreadsheet's date, format it as a date.",
+            f"{shown(entry.time)} is more than {MAX_DAYS:,} days from {EVENTS[origin].name}, "
+            "the most that bayescov reads. Correct it, or give --time-unit hours.",
         )
     return time, origin

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
 from bayescov.cohort import Cohort
+from bayescov.cohort.origins import days_since_infection
 from bayescov.errors import InputError
 from bayescov.locations import bundled
 from bayescov.ode import System, find_system
@@ -72,11 +73,8 @@ class PopulationInfectionDay(PopulationRate):
 
     def expected(self, origin: str) -> float:
         """The prior mean of the infection day on a time axis with this origin."""
-        lead = {
-            "first-positive": self.days_before_first_positive,
-            "symptoms": self.days_before_symptoms,
-        }
-        return self.pop_mean.mean - lead.get(origin, 0.0)
+        leads = self.days_before_first_positive, self.days_before_symptoms
+        return self.pop_mean.mean - days_since_infection(origin, *leads)
 
 
 class Covariate(Section):

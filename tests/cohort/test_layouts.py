@@ -134,7 +134,6 @@ def test_dataframes_and_cohorts():
         ('id,time,cn,note\na,1,20,"x\na,2,21,y\n', {}, "row 2.*quotation mark"),
         ("id,time,cn\na,1,20\n,2,21\n", {}, "row 3.*no id"),
         ("id,Day-1,Day-2\na,20,21\n", {"scale": "cn"}, "minus sign"),
-        ("ID,TIME,DV,CENS\n1,1,9,-1\n", {"scale": "log10"}, "row 2, column 'CENS'"),
         ("ID,TIME,DV,DVID\n1,1,9,1\n1,1,3,2\n", {"scale": "log10"}, "--where DVID=1"),
         ("id,time,cn,x\na,1,20,1\na,2,20,2\n", {"covariates": "x"}, "row 3.*one value a person"),
         ("id,time,cn,x\na,1,20,1\n", {"where": {"x": 2}}, "no row has x"),

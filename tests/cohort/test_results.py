@@ -95,7 +95,6 @@ def test_thousands_and_decimal_marks(read, cells, options, copies):
         (table("log10", 5000), {"limit": 2}, "row 2.*--scale"),
         (table("log10", 5, "<LOQ"), {"limit": 2}, "row 3.*--quantification-limit"),
         (table("log10", 5), {"limit": 2, "quantification_limit": 1}, "more virus than"),
-        (table("cn", 20, "<10"), {}, "row 3.*more virus than the assay measures"),
         (table("cn", 20), {"negative": 0, "missing": "0.0"}, "two meanings"),
         (table("cn", 20, ""), {"negative": ""}, "always a missing swab"),
         (table("cn", "ND"), {}, "no positive swab"),
