@@ -4,6 +4,9 @@ The names below and the figure functions in `bayescov.plots` are the public inte
 """
 
 from bayescov.lazy import lazy_getattr
+from bayescov.locations import give_libraries_a_home
+
+give_libraries_a_home()
 
 __version__ = "0.1.0"
 

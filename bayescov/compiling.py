@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import NullCache
+from numba.core.caching import IndexDataCacheFile, NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.core.sigutils import normalize_signature
@@ -46,6 +46,22 @@ def write_entry(name: str, code: bytes) -> None:
         scratch.write_bytes(hashlib.sha256(code).digest() + code)
 
 
+def _forgiving(load: Callable[..., Any], missing: Callable[[], Any]) -> Callable[..., Any]:
+    def loaded(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except (EOFError, ValueError, pickle.UnpicklingError):
+            return missing()
+
+    return loaded
+
+
+# PyTensor does use numba's own cache. There a file that was cut short, as by a full disk, would
+# stop every later fit; this makes it count as missing, so that it is written again.
+IndexDataCacheFile._load_index = _forgiving(IndexDataCacheFile._load_index, dict)
+IndexDataCacheFile._load_data = _forgiving(IndexDataCacheFile._load_data, lambda: None)
+
+
 class _Entries(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = f"{function.__module__}.{function.__name__}"
@@ -54,7 +70,7 @@ class _Entries(NullCache):
     def _name(self, signature: Any, codegen: Any) -> str:
         arguments = normalize_signature(signature)[0]
         identity = self._function, arguments, codegen.magic_tuple(), numba.__version__, sys.version
-        key = repr((identity, source_digest(self._neighbours)))
+        key = repr((identity, source_digest(self._neighbours, "compiling.py")))
         return "numba_" + hashlib.sha256(key.encode()).hexdigest()[:32]
 
     def load_overload(self, signature: Any, context: Any) -> Any:

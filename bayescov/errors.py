@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """The equations could not be integrated at the given parameters."""
+
+
+class WorkerError(RuntimeError):
+    """A worker process was killed, and so was the one that took over its job."""

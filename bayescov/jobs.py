@@ -5,12 +5,14 @@ A job is a function of its arguments alone, seed included, so its result is the 
 
 import os
 import signal
+import sys
 import threading
 import time
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import as_completed
-from contextlib import ExitStack, suppress
+from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Self
@@ -27,7 +29,7 @@ from rich.progress import (
 )
 
 from bayescov.collector import collect_rarely
-from bayescov.errors import InputError
+from bayescov.errors import InputError, WorkerError
 from bayescov.files import replacing
 
 type Arrays = dict[str, Any]
@@ -63,10 +65,22 @@ def _serve(parent: int, *modules: str) -> None:
         import_module(module)
 
 
+def _start_quiet_tracker() -> None:
+    """loky's tracker frees what a killed process leaves behind, and need not warn that it has."""
+    from loky.backend import resource_tracker
+
+    # It is a Python process of its own, and is handed this one's -W options.
+    sys.warnoptions.append("ignore:resource_tracker")
+    try:
+        resource_tracker.ensure_running()
+    finally:
+        sys.warnoptions.pop()
+
+
 class Jobs:
     """Use as a context manager; leaving it, for any reason, stops the work.
 
-    Results are dicts of arrays. With a `store`, each is saved there under its job's name, and is
+    Results are dicts of arrays. While `keeping`, each is saved under its job's name, and is
     read back instead of being computed again.
     """
 
@@ -74,12 +88,12 @@ class Jobs:
         self,
         cores: int | None = 1,
         scheduler: str | None = None,
-        store: Path | None = None,
         progress: bool = False,
     ) -> None:
         if cores is not None and cores < 1:
             raise InputError(f"cores must be at least 1, not {cores}.")
-        self.cores, self.scheduler, self.store = cores, scheduler, store
+        self.cores, self.scheduler, self._workers = cores, scheduler, 0
+        self._store: Path | None = None
         self.console = Console(
             stderr=True, quiet=not progress, markup=False, highlight=False, soft_wrap=True
         )
@@ -90,14 +104,29 @@ class Jobs:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._stop()
+
+    def _stop(self) -> None:
         self._cleanup.close()
         self._executor = None
 
-    def prepare(self, module: str) -> None:
+    @contextmanager
+    def keeping(self, store: Path | None) -> Iterator[None]:
+        self._store = store
+        try:
+            yield
+        finally:
+            self._store = None
+
+    def prepare(self, module: str, jobs: int) -> None:
         """Have local workers start and import `module` now, while this process is still busy."""
-        if self.scheduler is None and self.cores != 1 and self._executor is None:
-            self._executor = self._processes(module)
-            self._executor.submit(os.getpid)
+        if self.scheduler is None and self._executor is None and self._useful_workers(jobs) > 1:
+            self._start_processes(jobs, module)
+
+    def _useful_workers(self, jobs: int) -> int:
+        import loky
+
+        return int(min(self.cores or loky.cpu_count(), jobs))
 
     @property
     def has_workers(self) -> bool:
@@ -108,7 +137,8 @@ class Jobs:
         """Quick work that is not worth keeping: on local workers if they are running, else here."""
         if not self.has_workers:
             return [call() for call in calls]
-        return [future.result() for future in [self._executor.submit(call) for call in calls]]
+        results = dict(self._elsewhere(dict(enumerate(calls))))
+        return [results[i] for i in range(len(calls))]
 
     def map(
         self, function: Callable[..., Arrays], jobs: Mapping[str, tuple[Any, ...]], label: str
@@ -140,29 +170,48 @@ class Jobs:
     def _run(
         self, function: Callable[..., Arrays], jobs: Mapping[str, tuple[Any, ...]]
     ) -> Iterator[tuple[str, Arrays]]:
-        if self.scheduler is None and (self.cores == 1 or (len(jobs) == 1 and not self._executor)):
-            yield from ((name, function(*job)) for name, job in jobs.items())
-        elif jobs:
-            if self._executor is None:
-                self._executor = self._cluster() if self.scheduler else self._processes()
-            futures = {
-                self._executor.submit(_alone, function, *job): name for name, job in jobs.items()
-            }
-            yield from ((futures[future], future.result()) for future in as_completed(futures))
+        calls = {name: partial(_alone, function, *job) for name, job in jobs.items()}
+        if self.scheduler is None:
+            workers = self._useful_workers(len(jobs))
+            if workers <= 1 and not self._executor:
+                return ((name, function(*job)) for name, job in jobs.items())
+            if workers > self._workers:
+                self._stop()
+        return self._elsewhere(calls)
 
-    def _processes(self, *modules: str) -> Any:
+    def _elsewhere[K, T](self, calls: Mapping[K, Callable[[], T]]) -> Iterator[tuple[K, T]]:
+        """Results as they finish. When a worker is killed, new ones take over, once."""
+        waiting = dict(calls)
+        for attempt in range(2):
+            if waiting and self._executor is None:
+                self._start_cluster() if self.scheduler else self._start_processes(len(waiting))
+            try:
+                futures = {self._executor.submit(call): key for key, call in waiting.items()}
+                for future in as_completed(futures):
+                    yield futures[future], future.result()
+                    del waiting[futures[future]]
+                return
+            except BrokenExecutor:
+                self._stop()
+                if not attempt:
+                    self.console.print("A worker was killed; starting its jobs again")
+        raise WorkerError(
+            "A worker process was killed twice, most likely for lack of memory. Run the command "
+            "again with fewer --cores; it resumes from the jobs that had finished."
+        )
+
+    def _start_processes(self, jobs: int, *modules: str) -> None:
         import loky  # unlike multiprocessing, it needs no __main__ guard in users' scripts
 
-        pool = loky.ProcessPoolExecutor(
-            self.cores or loky.cpu_count(),
-            initializer=_serve,
-            initargs=(os.getpid(), *modules),
-            env=_ONE_THREAD,
+        _start_quiet_tracker()
+        self._workers = self._useful_workers(jobs)
+        self._executor = loky.ProcessPoolExecutor(
+            self._workers, initializer=_serve, initargs=(os.getpid(), *modules), env=_ONE_THREAD
         )
-        self._cleanup.callback(pool.shutdown, kill_workers=True)
-        return pool
+        self._cleanup.callback(self._executor.shutdown, kill_workers=True)
+        self._executor.submit(os.getpid)  # the first job starts them
 
-    def _cluster(self) -> Any:
+    def _start_cluster(self) -> None:
         try:
             from distributed import Client
         except ImportError:
@@ -179,18 +228,18 @@ class Jobs:
         self._cleanup.callback(client.close)
         if not any(client.nthreads()):
             self.console.print(f"Waiting for workers to join {self.scheduler}")
-        return client.get_executor(pure=False)
+        self._executor = client.get_executor(pure=False)
 
     def _load(self, name: str) -> Arrays | None:
-        if self.store is not None:
+        if self._store is not None:
             with (
                 suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
-                np.load(self.store / f"{name}.npz") as kept,
+                np.load(self._store / f"{name}.npz") as kept,
             ):
                 return dict(kept)
         return None
 
     def _save(self, name: str, result: Arrays) -> None:
-        if self.store is not None:
-            with replacing(self.store / f"{name}.npz") as scratch:
+        if self._store is not None:
+            with replacing(self._store / f"{name}.npz") as scratch:
                 np.savez(scratch, **result)

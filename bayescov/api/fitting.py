@@ -50,7 +50,8 @@ def _fit[R: (MleRun, HierarchicalRun)](
     if folder is not None:
         require_replaceable(folder)
     with Jobs(**placement) as jobs:
-        with progress_store(folder, work_identity(cohort, settings, *options)) as jobs.store:
+        identity = work_identity(cohort, settings, *options)
+        with progress_store(folder, identity) as store, jobs.keeping(store):
             announce(jobs, cohort, settings)
             run = fit(cohort, settings, *options, jobs)
             if folder is None:

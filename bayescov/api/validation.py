@@ -44,7 +44,7 @@ def _study(
     if path is not None:
         require_writable(path.parent)
     with progress_store(path, identity) as store:
-        with Jobs(store=store, **placement) as jobs:
+        with Jobs(**placement) as jobs, jobs.keeping(store):
             findings = check(jobs)
         if path is not None:
             from bayescov.report.studies import write_findings

@@ -8,7 +8,7 @@ import typer
 from bayescov import __version__
 from bayescov.cli import data, fitting, predictions, validation
 from bayescov.collector import collect_rarely
-from bayescov.errors import InputError, SolverError
+from bayescov.errors import InputError, SolverError, WorkerError
 
 _BAD_INPUT = 2
 
@@ -62,6 +62,8 @@ def main() -> None:
     except (InputError, SolverError) as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(_BAD_INPUT)
+    except WorkerError as error:
+        sys.exit(f"Error: {error}")
     except OSError as error:
         if error.filename is None:
             raise

@@ -56,6 +56,17 @@ class System(Section):
             sources |= self._sources(self.definitions[name]) if name in self.definitions else {name}
         return sources
 
+    def __eq__(self, other: object) -> bool:
+        """Order counts, though dicts ignore it: it says where a kernel finds each number."""
+        return self is other or (
+            isinstance(other, System)
+            and super().__eq__(other)
+            and all(
+                list(getattr(self, part)) == list(getattr(other, part))
+                for part in ("equations", "initial", "definitions")
+            )
+        )
+
     def __hash__(self) -> int:
         return hash(self.name)  # every solve looks its kernel up by this, so it must be quick
 

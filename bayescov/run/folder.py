@@ -9,13 +9,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bayescov.errors import InputError
+from bayescov.locations import nearest_existing
 
 MANIFEST = "run.json"
 
 
 def require_writable(folder: Path) -> None:
     """Refuse, before any work, a folder that could not be made or written."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    nearest = nearest_existing(folder)
     if not nearest.is_dir():
         raise InputError(
             f"{nearest} is a file, so {folder} cannot be a folder. Choose another --out."

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -14,6 +15,7 @@ import psutil
 import pytest
 
 import bayescov
+from bayescov.errors import WorkerError
 from bayescov.jobs import Jobs
 
 
@@ -34,13 +36,28 @@ def test_finished_jobs_are_kept_and_only_the_rest_run_again(tmp_path):
         return {"square": i * i}
 
     work = {f"job-{i}": (i,) for i in range(4)}
-    with pytest.raises(KeyboardInterrupt), Jobs(store=tmp_path) as jobs:
+    with pytest.raises(KeyboardInterrupt), Jobs() as jobs, jobs.keeping(tmp_path):
         jobs.map(square, work, "")
     broken.clear()
     (tmp_path / "job-1.npz").write_bytes(b"cut short")
-    with Jobs(store=tmp_path) as jobs:
+    with Jobs() as jobs, jobs.keeping(tmp_path):
         assert [result["square"] for result in jobs.map(square, work, "")] == [0, 1, 4, 9]
     assert ran == [0, 1, 1, 2, 3]
+
+
+def test_a_killed_worker_is_replaced_once_and_none_is_started_in_vain(tmp_path):
+    def fragile(i, lives):
+        if i == 1 and len(list(tmp_path.iterdir())) < lives:
+            (tmp_path / str(os.getpid())).touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return {"i": i}
+
+    with Jobs(cores=6) as jobs:
+        assert jobs.map(fragile, {"a": (0, 0), "b": (1, 0)}, "")[1]["i"] == 1
+        assert len(jobs._executor._processes) == 2
+        assert jobs.map(fragile, {"a": (0, 1), "b": (1, 1)}, "")[1]["i"] == 1
+        with pytest.raises(WorkerError, match="fewer --cores"):
+            jobs.map(fragile, {"a": (0, 9), "b": (1, 9)}, "")
 
 
 @pytest.fixture
@@ -136,7 +153,7 @@ def test_stopping_a_fit_stops_its_workers_and_spares_the_earlier_run(ending, exa
         wait_for(lambda: sum(child.cpu_times().user > 1 for child in parent.children()) == 2)
         workers = parent.children()
         (os.killpg if ending == signal.SIGINT else os.kill)(fit.pid, ending)
-        assert "Traceback" not in fit.communicate(timeout=60)[1]
+        assert not re.search("Traceback|leaked", fit.communicate(timeout=60)[1])
     assert fit.returncode in (130, -signal.SIGKILL)
     wait_for(lambda: not any(map(is_running, workers)), 30)
     assert {path.name: path.read_bytes() for path in out.iterdir()} == before

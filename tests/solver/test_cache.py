@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import bayescov
 from bayescov import compiling
 from bayescov.ode import SCHUH
@@ -56,3 +58,50 @@ def test_processes_share_a_cold_cache_and_need_nothing_writable(tmp_path):
     assert [float(racer.communicate(timeout=200)[0]) for racer in racers] == [eval(SIMULATION)] * 3
     assert len(list((tmp_path / "cache/kernels").iterdir())) == 2  # the driver and one kernel
     assert sorted(installed.rglob("*")) == before
+
+
+@pytest.mark.parametrize("part", ["equations", "definitions", "initial"])
+def test_reordered_equations_get_a_kernel_of_their_own(part):
+    content = SCHUH.model_dump() | {"name": "mine"}
+    if part == "definitions":
+        content["definitions"] = {n: SCHUH.definitions[n] for n in ("B_thres", "infection")}
+    elif part == "initial":
+        content["initial"] = {"S": "S_0 * share", "I": "cells"}
+        content["constants"] = SCHUH.constants | {"share": 1, "cells": 1}
+    first = bayescov.define_system(**content)
+    second = bayescov.define_system(**content | {part: dict(reversed(content[part].items()))})
+    assert first != second
+    for system in (first, second):
+        load = bayescov.simulate([2, 4, 8], system=system, p_V=200, p_B=1e-7, d_B=0.05)["V"]
+        assert load.values == pytest.approx([7546, 4684982, 147113], rel=1e-4)
+
+
+TINY_GRAPH = """
+import bayescov.op, pytensor, pytensor.tensor as pt
+x = pt.dvector()
+print(pytensor.function([x], 2 * x, mode="NUMBA")([21.0])[0])
+"""
+
+
+def doubled(**environment):
+    kept = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "PYTENSOR"))}
+    line = [sys.executable, "-c", TINY_GRAPH]
+    done = subprocess.run(line, capture_output=True, text=True, env=kept | environment)
+    assert (done.stdout, done.stderr) == ("42.0\n", "")
+
+
+def test_a_truncated_pytensor_cache_is_written_again(tmp_path):
+    flags = f"base_compiledir={tmp_path}"
+    doubled(PYTENSOR_FLAGS=flags)
+    for pattern in ("*.nbc", "*.nbi"):
+        sizes = {path: path.stat().st_size for path in tmp_path.rglob(pattern)}
+        assert sizes
+        for path, size in sizes.items():
+            os.truncate(path, size // 2)
+        doubled(PYTENSOR_FLAGS=flags)
+        assert any(path.stat().st_size > size // 2 for path, size in sizes.items())
+
+
+def test_no_home_folder_is_needed(tmp_path):
+    (tmp_path / "file").touch()
+    doubled(HOME=str(tmp_path / "file/home"))
