@@ -1,6 +1,6 @@
 """Sampling the hierarchical posterior until it has converged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -24,6 +24,7 @@ from bayescov.inference.convergence import (
     diagnose,
     extremes,
     judge,
+    scalar_draws,
 )
 from bayescov.inference.ensemble import Ensemble
 from bayescov.inference.groups import labelled
@@ -31,7 +32,9 @@ from bayescov.inference.model import hierarchical_model
 from bayescov.inference.sampling import Sampling
 from bayescov.inference.settings import HierarchicalSettings
 from bayescov.inference.step.effort import is_large
+from bayescov.inference.warm_up import holds_more
 from bayescov.jobs import Arrays, Jobs
+from bayescov.solver import Floats
 
 DEFAULT_DRAWS = 1000
 _ROUGH_DRAWS, _MOST_ROUGH_SWEEPS = 300, 5000
@@ -48,6 +51,7 @@ class Samples:
     verdict: Verdict
     failed_solves: int
     sweeps: int
+    discarded_sweeps: int  # of each chain's, counted as warm-up after tuning
 
 
 def sample_posterior(
@@ -79,10 +83,11 @@ def sample_posterior(
     )
     starts, sweeps = [0], draws
     while True:
-        # Rounds from before an explanation was found sampled only part of the posterior, so the
-        # earliest ones may have to count as warm-up.
         trials = []
         for start in (start for start in starts if sweeps - start >= draws):
+            rounds = list(pairwise(s for s in starts if s <= start))
+            if rounds and _loses_something(model, stretches, rounds, not sampling.rough):
+                continue
             table = diagnose(_thinned(model, stretches, DRAWS, draws, start, individuals), jobs)
             trials.append((_shortfall(table, sampling.rough), start, table))
             if trials[-1][0] <= 1:
@@ -94,6 +99,27 @@ def sample_posterior(
         label = f"Not converged after {sweeps:,} sweeps ({extremes(table)}); going on"
         stretches += ensemble.advance(more, label, _RETUNE)
         starts, sweeps = [*starts, sweeps], sweeps + more
+
+
+def _loses_something(
+    model: pm.Model, stretches: list[list[Arrays]], rounds: list[tuple[int, int]], individuals: bool
+) -> bool:
+    """Whether any of the first `rounds` holds something that the sweeps after them lack."""
+
+    def scalars(start: int, end: int | None = None) -> Floats:
+        draws = _thinned(model, stretches, DRAWS, DEFAULT_DRAWS, start, individuals, end)
+        values = scalar_draws(draws)[1]
+        values = values.reshape(len(values), -1)
+        # Rates span orders of magnitude, and a second explanation may lie near zero.
+        return np.log(values, out=values, where=_positive(draws)[:, None])
+
+    later = scalars(rounds[-1][1])
+    return any(holds_more(scalars(*earlier), later) for earlier in rounds)
+
+
+def _positive(draws: xr.Dataset) -> np.ndarray:
+    names = scalar_draws(draws.isel(draw=[0]))[0]
+    return ((names["id"] != "") & (names["parameter"] != "infection_day")).to_numpy()
 
 
 def _shortfall(diagnostics: pd.DataFrame, rough: bool) -> float:
@@ -113,11 +139,12 @@ def _thinned(
     draws: int,
     start: int,
     individuals: bool = True,
+    end: int | None = None,
 ) -> xr.Dataset:
-    """`draws` evenly spaced sweeps of each chain, from `start` on."""
+    """`draws` evenly spaced sweeps of each chain, from `start` to `end` or the last."""
     edges = np.cumsum([0, *(len(stretch[0][STATS + "failed_solves"]) for stretch in stretches)])
-    kept = np.linspace(start, edges[-1] - 1, draws).round().astype(int)
-    rows = [kept[(first <= kept) & (kept < end)] - first for first, end in pairwise(edges)]
+    kept = np.linspace(start, (end or edges[-1]) - 1, draws).round().astype(int)
+    rows = [kept[(first <= kept) & (kept < stop)] - first for first, stop in pairwise(edges)]
     arrays = {
         name: np.hstack(
             [
@@ -145,4 +172,10 @@ def _assemble(
     (chains, sweeps), divergences = failures.shape, int(np.sum(stats.get("diverging", 0)))
     diagnostics = diagnose(posterior, jobs) if diagnostics is None else diagnostics
     verdict = judge(diagnostics, chains, sweeps, divergences)
-    return Samples(posterior, stats, diagnostics, verdict, int(failures.sum()), sweeps)
+    if start:
+        discarded = (
+            f" The first {start:,} of each chain's {sweeps:,} sweeps were discarded as warm-up; "
+            "they visited nothing that the later ones lack."
+        )
+        verdict = replace(verdict, sentence=verdict.sentence + discarded)
+    return Samples(posterior, stats, diagnostics, verdict, int(failures.sum()), sweeps, start)

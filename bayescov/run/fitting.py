@@ -71,8 +71,7 @@ def run_mle(cohort: Cohort, settings: MleSettings, seed: int, starts: int, jobs:
 def run_hierarchical(
     cohort: Cohort, settings: HierarchicalSettings, sampling: Sampling, jobs: Jobs
 ) -> HierarchicalRun:
-    if sampling.chains > 1:
-        jobs.prepare("bayescov.inference.chains")
+    jobs.prepare("bayescov.inference.chains", sampling.chains)
     from bayescov.inference.groups import posterior_tree
     from bayescov.inference.hierarchical import sample_posterior
 
@@ -83,6 +82,7 @@ def run_hierarchical(
         "chains": sampling.chains,
         "draws": samples.posterior.sizes["draw"],
         "sweeps": samples.sweeps,
+        "discarded_sweeps": samples.discarded_sweeps,
     }
     return HierarchicalRun(
         cohort=usable,

@@ -108,3 +108,29 @@ def test_a_mixture_draws_from_the_density_that_it_reports():
     np.testing.assert_allclose(mixture.log_density(draws)[:, 0], np.log(weights @ parts), rtol=1e-8)
     inner = stats.multivariate_normal(means[1], scales[1]).logpdf(draws[:, 0])
     assert np.exp(inner - mixture.log_density(draws)[:, 0]).mean() == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "coupling",
+    [
+        lambda x, weight: x[[0, 0, 1, 0, 3, 0, 5]] * np.array([0, 0, 1, 0, 1, 0, 1.0]),
+        lambda x, weight: weight * x[[0, 1, 2, 3, 4, 5, 2]],  # nothing at the starting point
+        lambda x, weight: pm.math.maximum(x[::-1], 1.5),  # nothing near it
+    ],
+)
+def test_people_who_depend_on_each_other_are_refused(coupling):
+    with pm.Model(coords={"individual": range(7)}):
+        mean = pm.Normal("mean")
+        x = pm.Normal("x", mean, dims="individual")
+        pm.Normal("y", x + coupling(x, mean), observed=np.ones(7), dims="individual")
+        with pytest.raises(bayescov.InputError, match=r"people must be independent.*NUTS"):
+            bayescov.PopulationStep()
+
+
+def test_a_dependence_far_from_the_start_is_refused_when_the_chain_gets_there():
+    with pm.Model(coords={"individual": range(7)}):
+        x = pm.Normal("x", pm.Normal("mean"), 30, dims="individual")
+        pm.Normal("y", x + pm.math.maximum(x[::-1], 20), observed=np.full(7, 80), dims="individual")
+        step = bayescov.PopulationStep()
+        with pytest.raises(bayescov.InputError, match="people must be independent"):
+            pm.sample(100, tune=100, chains=1, step=step, random_seed=0, quiet=True)

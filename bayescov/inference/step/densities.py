@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from bayescov.inference.step.native import calls, stepping
 from bayescov.solver import Floats
 
 _USE_NUTS = "Sample this model with NUTS instead."
+_INDEPENDENT = f"For PopulationStep, people must be independent given the population. {_USE_NUTS}"
+_PROBE_SPREADS = (0.01, 0.3, 3.0)
 
 
 def exact_arithmetic() -> Any:
@@ -65,8 +68,8 @@ class Densities:
                 raise InputError(f"{rv.name} must be one Normal or MvNormal a person. {_USE_NUTS}")
             if not set(own_rvs).isdisjoint(ancestors(rv.owner.inputs)):
                 raise InputError(
-                    f"The prior of {rv.name} depends on another variable of the person. Join them "
-                    f"in one MvNormal, or use NUTS."
+                    f"The prior of {rv.name} depends on another variable with the dim "
+                    f'"individual". Join a person\'s variables in one MvNormal. {_INDEPENDENT}'
                 )
         start = model.initial_point(0)
         own_values = [model.rvs_to_values[rv] for rv in own_rvs]
@@ -160,7 +163,7 @@ class Densities:
             if dim not in ("individual", "swab"):
                 raise InputError(
                     f'{variable.name} depends on individuals, so it needs "individual" or "swab" '
-                    f"as its first dim. {_USE_NUTS}"
+                    f"as its first dim. {_INDEPENDENT}"
                 )
             term = term.sum(axis=tuple(range(1, term.ndim)))
             if dim == "swab":
@@ -200,14 +203,31 @@ class Densities:
             covariance = covariance[columns, columns].set(spread[0])
         return list(self._model.replace_rvs_by_values([mean, covariance]))
 
-    def _require_independent_people(self, common: Floats, own: Floats) -> None:
-        def by_person(own: Floats) -> Floats:
-            return self.prior(common, own)[1] + self.likelihood(common, own)[0]
+    def _by_person(self, common: Floats, own: Floats) -> Floats:
+        return self.prior(common, own)[1] + self.likelihood(common, own)[0]
 
-        moved = own.copy()
-        moved[0] += 0.01
-        if not np.allclose(by_person(own)[1:], by_person(moved)[1:], 1e-12, equal_nan=True):
-            raise InputError(f"One person's density depends on another person. {_USE_NUTS}")
+    def require_densities(self, common: Floats, own: Floats, expected: Floats, who: Any) -> None:
+        """Refuse the model if the log densities of `who` have changed, though they did not move."""
+        found = self._by_person(common, own)
+        if not np.allclose(found[who], expected[who], rtol=1e-10, atol=1e-9, equal_nan=True):
+            raise InputError(f"One person's density depends on another person. {_INDEPENDENT}")
+
+    def _require_independent_people(self, common: Floats, own: Floats) -> None:
+        """Move half the people, and see that the others do not notice.
+
+        Any two people differ in some bit of their number, so each is once moved without the other.
+        A dependence can vanish at the starting point, so the probes spread out from it.
+        """
+        rng, number = np.random.default_rng(0), np.arange(self.people)
+        for spread in _PROBE_SPREADS:
+            population = common + min(spread, 0.3) * rng.standard_normal(common.shape)
+            first, second = own + spread * rng.standard_normal((2, *own.shape))
+            before = self._by_person(population, first)
+            for bit, side in product(range((self.people - 1).bit_length()), (0, 1)):
+                moved = (number >> bit) % 2 == side
+                self.require_densities(
+                    population, np.where(moved[:, None], second, first), before, ~moved
+                )
 
     def unlogged(self, common: Floats) -> Floats:
         """With SDs on their natural scale, where a funnel has an edge, not an endless neck."""

@@ -18,6 +18,7 @@ from bayescov.solver import Floats, failed_solves
 # Powers of the weights with which candidates are picked to learn from. The flatter ones favour
 # near misses, through which rare explanations are found.
 _EXPLORING_POWERS = (1.0, 1.0, 0.7, 0.5)
+_SWEEPS_BETWEEN_AUDITS = 10
 _RIDGE_MOVES, _SLIDES, _RIGID_SHARE = 2, 2, 0.2
 _GLIDE_ACCEPTANCE, _WALK_ACCEPTANCE, _CARRY_ACCEPTANCE = 0.75, 0.28, 0.3
 # In a funnel's neck no glide succeeds, which must not shrink a step whose axes are known.
@@ -86,6 +87,11 @@ class PopulationStep(BlockedStep):
             if settled and len(chain.proposals.glide_axes):
                 self._glide(chain, pool)
             jumped = self._move_people(chain, pool)
+            if self._sweeps % _SWEEPS_BETWEEN_AUDITS == 0:
+                # People moved one by one, so a dependence that the first probes missed shows here.
+                self.densities.require_densities(
+                    state.common, state.own, state.prior + state.likelihood, ...
+                )
             if settled and len(state.common):
                 self._overrelax(chain)
                 self._carry(chain)
