@@ -6,14 +6,16 @@ from scipy.integrate import solve_ivp
 RATES = ("p_V", "p_B", "d_B")
 
 
-def _solve(slopes, start, times):
+def _solve(slopes, start, times, stiff=False):
     span = (0, times[-1])
+    if stiff:
+        return solve_ivp(slopes, span, start, "LSODA", times, rtol=1e-8, atol=1e-14).y
     return solve_ivp(
         slopes, span, start, "DOP853", times, rtol=1e-11, atol=1e-200, first_step=1e-6
     ).y
 
 
-def schuh(times, p_V, p_B, d_B, d_I=2.45, beta_0=4.92e-9):
+def schuh(times, p_V, p_B, d_B, d_I=2.45, beta_0=4.92e-9, stiff=False):
     threshold = 1 - d_I * 10 / (beta_0 * 8e7 * (p_V - d_I))
 
     def slopes(_, state):
@@ -26,7 +28,7 @@ def schuh(times, p_V, p_B, d_B, d_I=2.45, beta_0=4.92e-9):
             p_B * (1 - immunity) * virus - d_B * (immunity - threshold) * immunity,
         ]
 
-    return _solve(slopes, [8e7, 1, 0, 0], times)
+    return _solve(slopes, [8e7, 1, 0, 0], times, stiff)
 
 
 def refractory(times, beta, delta, pi, Phi, rho):

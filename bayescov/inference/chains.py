@@ -19,6 +19,7 @@ from bayescov.inference.step.effort import is_large
 from bayescov.inference.step.method import PopulationStep
 from bayescov.inference.step.proposals import Proposals
 from bayescov.inference.step.tuning import visits_a_chain
+from bayescov.inference.variables import SAMPLED_SCALE
 from bayescov.jobs import Arrays
 from bayescov.solver import failed_solves
 from bayescov.thinning import evenly
@@ -26,8 +27,6 @@ from bayescov.thinning import evenly
 # Prefixes of the keys in a job's result: the draws, their statistics, the state to continue from,
 # and what the chain found that others can learn from.
 DRAWS, STATS, STATE, FOUND = "draws.", "stats.", "state.", "found."
-# Saved under their own names, on the natural scale, instead.
-_INTERNAL = ("log10_rates", "log_sigma")
 
 
 def part(result: Arrays, prefix: str) -> Arrays:
@@ -39,7 +38,7 @@ def _prefixed(prefix: str, arrays: Arrays) -> Arrays:
 
 
 def saved_variables(model: pm.Model) -> list[str]:
-    return [v.name for v in model.unobserved_RVs if v.name not in _INTERNAL]
+    return [v.name for v in model.unobserved_RVs if v.name not in SAMPLED_SCALE]
 
 
 def starting_point(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescov.inference.variables import SAMPLED_SCALE
 from bayescov.jobs import Jobs
 
 R_HAT_LIMIT, ESS_LIMIT = 1.01, 400
@@ -28,6 +29,8 @@ def scalar_draws(posterior: xr.Dataset) -> tuple[pd.DataFrame, np.ndarray]:
     """
     labels, blocks = [], []
     for name, variable in posterior.data_vars.items():
+        if name in SAMPLED_SCALE:
+            continue
         if name == "partial_corr" or str(name).removeprefix("log10_") in posterior.keys() - {name}:
             continue  # the same information as pop_corr, or as the parameter on its natural scale
         values = np.moveaxis(variable.values, (0, 1), (-2, -1))

@@ -14,6 +14,7 @@ from bayescov.inference.model import hierarchical_model
 from bayescov.inference.observation import Observation
 from bayescov.inference.predictive import expected_values
 from bayescov.inference.settings import HierarchicalSettings
+from bayescov.inference.variables import completed
 from bayescov.jobs import Arrays, Jobs
 
 _PRIOR_DRAWS = 1000
@@ -51,10 +52,10 @@ def _pointwise(
     observation, swabs = Observation(cohort.assay, settings.noise), cohort.swabs
     expected = expected_values(cohort, settings, draws)
     sigma = draws["sigma"].values[:, cohort.person]
-    observed = swabs["value"].to_numpy(), swabs["censored"].to_numpy()
+    rng = np.random.default_rng(seed)
     return (
-        observation.log_likelihood(*observed, expected, sigma).astype("f4"),
-        observation.draw(expected, sigma, np.random.default_rng(seed))[0].astype("f4"),
+        observation.log_likelihood(swabs, expected, sigma).astype("f4"),
+        observation.draw(expected, sigma, swabs["limit"], rng)[0].astype("f4"),
     )
 
 
@@ -91,8 +92,6 @@ def posterior_tree(
         "log_likelihood": xr.Dataset({"swabs": (dims, np.stack(log_likelihood))}, pointwise),
         "posterior_predictive": xr.Dataset({"swabs": (dims, np.stack(predictive))}, pointwise),
         "observed_data": xr.Dataset({"swabs": ("swab", swabs["value"].to_numpy())}, along),
-        "constant_data": xr.Dataset(
-            {name: ("swab", swabs[name].to_numpy()) for name in ("time", "censored")}, along
-        ),
+        "constant_data": xr.Dataset(coords=along),
     }
-    return xr.DataTree.from_dict(groups)
+    return completed(xr.DataTree.from_dict(groups), cohort, settings)

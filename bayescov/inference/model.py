@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.shape_utils import rv_size_is_none
 
-from bayescov.cohort import MEASURED, NEGATIVE, UNQUANTIFIED, Cohort
-from bayescov.inference.covariates import Term, covariate_terms, design_matrix, rate_matrix
+from bayescov.cohort import MEASURED, NEGATIVE, SATURATED, UNQUANTIFIED, Cohort
+from bayescov.inference.covariates import Term, covariate_terms, rate_matrix
 from bayescov.inference.observation import SMALLEST_LOAD, Observation, noise_unit
 from bayescov.inference.settings import HierarchicalSettings
+from bayescov.inference.variables import model_data
 from bayescov.op import viral_load
-from bayescov.solver import edges_of
+from bayescov.stiff_op import PersistentSolve
 
 _LN_10 = np.log(10)
 
 
 def hierarchical_model(cohort: Cohort, settings: HierarchicalSettings) -> pm.Model:
     """Swabs enter as `pm.Data`, so code compiled for one cohort serves the next."""
-    terms, people = covariate_terms(settings, cohort), len(cohort.ids)
+    terms = covariate_terms(settings, cohort)
     rates = list(settings.individual)
     coords = {
         "individual": cohort.ids,
@@ -28,11 +30,12 @@ def hierarchical_model(cohort: Cohort, settings: HierarchicalSettings) -> pm.Mod
         "other_parameter": rates,
     }
     with pm.Model(coords=coords) as model:
-        person = pm.Data("person", cohort.person, dims="swab")
-        days = pm.Data("time", cohort.swabs["time"].to_numpy(), dims="swab")
-        edges = pm.Data("first_swab", edges_of(cohort.person, people))
-
-        values = pt.exp(_LN_10 * _log10_rates(settings, cohort, terms))
+        data = {
+            name: pm.Data(name, column.values, dims="swab" if column.dims == ("swab",) else None)
+            for name, column in model_data(cohort, settings).items()
+        }
+        person, days, edges = data["person"], data["time"], data["first_swab"]
+        values = pt.exp(_LN_10 * _log10_rates(settings, terms))
         for i, name in enumerate(rates):
             pm.Deterministic(name, values[:, i], dims="individual")
         for name, prior in settings.shared.items():
@@ -54,22 +57,32 @@ def hierarchical_model(cohort: Cohort, settings: HierarchicalSettings) -> pm.Mod
         )
         sigma = pm.Deterministic("sigma", pt.exp(log_sigma), dims="individual")
 
-        load = viral_load(settings.solver(), values, days, edges)
+        # A fit gives up on absurdly stiff rates, and rejects them. A draw from the prior has to go
+        # through with them. Each graph keeps only the solve that it uses.
+        solver = settings.solver()
+        expected, drawn_around = (
+            cohort.assay.value(
+                pt.log(pt.maximum(solve(values, days, edges), SMALLEST_LOAD)) / _LN_10
+            )
+            for solve in (partial(viral_load, solver), PersistentSolve(solver))
+        )
         observation = Observation(cohort.assay, noise)
         pm.CustomDist(
             "swabs",
-            cohort.assay.value(pt.log(pt.maximum(load, SMALLEST_LOAD)) / _LN_10),
+            expected,
+            drawn_around,
             sigma[person],
-            pm.Data("censored", cohort.swabs["censored"].to_numpy(), dims="swab"),
+            data["censored"],
+            data["limit"],
             logp=partial(_swab_logp, observation),
-            random=partial(_swab_random, observation),
+            dist=partial(_swab_draw, observation),
             observed=pm.Data("value", cohort.swabs["value"].to_numpy(), dims="swab"),
             dims="swab",
         )
     return model
 
 
-def _log10_rates(settings: HierarchicalSettings, cohort: Cohort, terms: list[Term]) -> Any:
+def _log10_rates(settings: HierarchicalSettings, terms: list[Term]) -> Any:
     priors, model = list(settings.individual.values()), pm.modelcontext(None)
     mean = pm.Normal(
         "pop_mean",
@@ -83,8 +96,8 @@ def _log10_rates(settings: HierarchicalSettings, cohort: Cohort, terms: list[Ter
     if terms:
         model.add_coord("term", [term.label for term in terms])
         effect = pm.Normal("effect", 0, [term.prior_sd for term in terms], dims="term")
-        design = pm.Data("design", design_matrix(terms, cohort.covariates))
-        mean = mean + design @ (effect[:, None] * rate_matrix(terms, list(settings.individual)))
+        shifts = effect[:, None] * rate_matrix(terms, list(settings.individual))
+        mean = mean + model["design"] @ shifts
     return pm.MvNormal(
         "log10_rates", mean, chol=sd[:, None] * factor, dims=("individual", "parameter")
     )
@@ -110,35 +123,35 @@ def _lkj_factor(size: int, eta: float) -> Any:
     return ((places * partials).sum(axis=0) + np.eye(size)) * pt.exp(0.5 * unexplained)
 
 
-def _swab_logp(observation: Observation, value: Any, expected: Any, sigma: Any, kind: Any) -> Any:
-    assay, noise = observation.assay, observation.noise
-    standard = (
-        pm.Normal.dist()
-        if noise.distribution == "normal"
-        else pm.StudentT.dist(noise.degrees_of_freedom)
-    )
+def _errors(observation: Observation, size: Any = None) -> Any:
+    if observation.noise.distribution == "normal":
+        return pm.Normal.dist(size=size)
+    return pm.StudentT.dist(observation.noise.degrees_of_freedom, size=size)
+
+
+def _swab_logp(
+    observation: Observation, value: Any, expected: Any, _: Any, sigma: Any, kind: Any, limit: Any
+) -> Any:
+    assay, standard = observation.assay, _errors(observation)
     z = assay.sign * (value - expected) / sigma
     logp = pt.switch(pt.eq(kind, MEASURED), pm.logp(standard, z) - pt.log(sigma), 0.0)
     # Indexed rather than switched, because tail probabilities are slow and most swabs need none.
     (negative,) = pt.eq(kind, NEGATIVE).nonzero()
     logp = logp[negative].set(pm.logcdf(standard, z[negative]))
+    if assay.upper_limit is not None:
+        (saturated,) = pt.eq(kind, SATURATED).nonzero()
+        logp = logp[saturated].set(pm.logcdf(standard, -z[saturated]))
     if assay.quantification_limit is not None:
         (between,) = pt.eq(kind, UNQUANTIFIED).nonzero()
-        low, high = (assay.sign * (assay.limit - expected) / sigma)[between], z[between]
+        low, high = (assay.sign * (limit - expected) / sigma)[between], z[between]
         near = pm.logcdf(standard, pt.minimum(high, -low))
         far = pm.logcdf(standard, pt.minimum(low, -high))
         logp = logp[between].set(near + pt.log1mexp(far - near))
     return pt.switch(pt.isinf(expected), -np.inf, logp)
 
 
-def _swab_random(
-    observation: Observation,
-    expected: Any,
-    sigma: Any,
-    kind: Any,
-    rng: Any = None,
-    size: Any = None,
+def _swab_draw(
+    observation: Observation, _: Any, expected: Any, sigma: Any, kind: Any, limit: Any, size: Any
 ) -> Any:
-    return observation.draw(
-        expected if size is None else np.broadcast_to(expected, size), sigma, rng
-    )[0]
+    errors = _errors(observation, expected.shape if rv_size_is_none(size) else size)
+    return observation.report(expected + sigma * errors, limit, pt.where)[0]

@@ -3,19 +3,23 @@
 Maximum likelihood, forecasts and checks use this; `model.py` holds its symbolic twin.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from bayescov.cohort import MEASURED, NASAL, NEGATIVE, UNQUANTIFIED, Assay, Cohort
+from bayescov.cohort import MEASURED, NASAL, NEGATIVE, SATURATED, UNQUANTIFIED, Assay, Cohort
 from bayescov.errors import InputError
 from bayescov.inference.settings import BoundedNoise, Noise, Settings
 from bayescov.solver import Floats
 
 # Not a floor in any practical sense: it only keeps log V finite before infection.
 SMALLEST_LOAD = 1e-300
+
+# The columns value, censored and limit of some swabs, such as `Cohort.swabs`.
+type Results = Mapping[str, Any]
 
 
 def noise_unit(assay: Assay) -> float:
@@ -80,43 +84,57 @@ class Observation:
         """The standardised residual, positive where the swab shows more virus than expected."""
         return self.assay.sign * (value - expected) / sigma
 
-    def probability_below(self, value: Any, expected: Any, sigma: Any) -> Floats:
-        """The probability that a swab shows no more virus than `value`."""
-        return np.exp(self._log_cdf(self._score(value, expected, sigma)))
+    def _at_most(self, value: Any, expected: Any, sigma: Any) -> Floats:
+        return np.exp(self._log_cdf(self._score(np.asarray(value), expected, sigma)))
 
-    def _residuals(self, value: Any, censored: Any, expected: Any, sigma: Any) -> list[Any]:
+    def probability_range(self, swabs: Results, expected: Any, sigma: Any) -> tuple[Floats, Floats]:
+        """The chance of less virus than a swab showed, and of no more; they differ if censored."""
+        kind = np.asarray(swabs["censored"])
+        at_most, negative = (self._at_most(swabs[n], expected, sigma) for n in ("value", "limit"))
+        less = np.where(kind == UNQUANTIFIED, negative, at_most)
+        return np.where(kind == NEGATIVE, 0.0, less), np.where(kind == SATURATED, 1.0, at_most)
+
+    def _residuals(self, swabs: Results, expected: Any, sigma: Any) -> list[Any]:
+        """Scores of the values and of the detection limits, and the censoring codes."""
+        kind = np.asarray(swabs["censored"])
         if getattr(self.noise, "negatives", "censored") == "at-limit":
-            censored = np.where(censored == NEGATIVE, MEASURED, censored)
-        z = self._score(value, expected, sigma)
-        return list(
-            np.broadcast_arrays(z, censored, self._score(self.assay.limit, expected, sigma))
-        )
+            kind = np.where(kind == NEGATIVE, MEASURED, kind)
+        scores = (self._score(np.asarray(swabs[n]), expected, sigma) for n in ("value", "limit"))
+        return list(np.broadcast_arrays(*scores, kind))
 
-    def log_likelihood(self, value: Any, censored: Any, expected: Any, sigma: Any) -> Floats:
+    def distance(self, swabs: Results, expected: Any) -> Floats:
+        """How far `expected` is from the nearest value that each swab allows."""
+        z, z_limit, kind = self._residuals(swabs, expected, 1.0)
+        too_little = np.where(kind == NEGATIVE, 0, np.where(kind == UNQUANTIFIED, z_limit, z))
+        return np.maximum(too_little.clip(0), np.where(kind == SATURATED, 0, -z))
+
+    def log_likelihood(self, swabs: Results, expected: Any, sigma: Any) -> Floats:
         """Minus infinity where the solve failed."""
-        z, kind, z_limit = self._residuals(value, censored, expected, sigma)
+        z, z_limit, kind = self._residuals(swabs, expected, sigma)
         with np.errstate(divide="ignore", invalid="ignore"):
             result = self._log_pdf(z) - np.log(sigma)
             result[kind == NEGATIVE] = self._log_cdf(z[kind == NEGATIVE])
+            result[kind == SATURATED] = self._log_cdf(-z[kind == SATURATED])
             if (between := kind == UNQUANTIFIED).any():
                 low, high = z_limit[between], z[between]
                 # Mirrored into the lower tail, where the difference keeps its digits.
                 near = self._log_cdf(np.minimum(high, -low))
                 far = self._log_cdf(np.minimum(low, -high))
                 result[between] = near + np.log(-np.expm1(far - near))
-        return np.where(np.isnan(result), -np.inf, result)
+        return np.where(np.isnan(result) | np.isinf(z), -np.inf, result)
 
     def with_gradient(
-        self, value: Any, censored: Any, expected: Any, sigma: Any
+        self, swabs: Results, expected: Any, sigma: Any
     ) -> tuple[Floats, Floats, Floats]:
         """The log-likelihood, and its derivatives by the expected value and by ln sigma."""
-        result = self.log_likelihood(value, censored, expected, sigma)
-        z, kind, z_limit = self._residuals(value, censored, expected, sigma)
+        result = self.log_likelihood(swabs, expected, sigma)
+        z, z_limit, kind = self._residuals(swabs, expected, sigma)
         nu = self.noise.degrees_of_freedom
         with np.errstate(over="ignore", invalid="ignore"):
             by_z = -z if self.noise.distribution == "normal" else -z * (nu + 1) / (nu + z**2)
             rows = kind != MEASURED
             by_z[rows] = np.exp(self._log_pdf(z[rows]) - result[rows])
+            by_z[kind == SATURATED] *= -1
             by_log_sigma = -z * by_z - ~rows
             rows = kind == UNQUANTIFIED
             by_limit = -np.exp(self._log_pdf(z_limit[rows]) - result[rows])
@@ -124,20 +142,27 @@ class Observation:
             by_log_sigma[rows] -= z_limit[rows] * by_limit
         return result, -self.assay.sign * by_z / sigma, by_log_sigma
 
-    def draw(self, expected: Any, sigma: Any, rng: np.random.Generator) -> tuple[Floats, Any]:
-        """Simulated swabs as a lab would report them: their values and censoring codes."""
+    def draw(
+        self, expected: Any, sigma: Any, limit: Any, rng: np.random.Generator
+    ) -> tuple[Floats, Any]:
+        """Simulated swabs with these detection limits, as `report` gives them."""
         shape = np.broadcast_shapes(np.shape(expected), np.shape(sigma))
         if self.noise.distribution == "normal":
-            return self.report(expected + sigma * rng.standard_normal(shape))
-        return self.report(expected + sigma * rng.standard_t(self.noise.degrees_of_freedom, shape))
+            errors = rng.standard_normal(shape)
+        else:
+            errors = rng.standard_t(self.noise.degrees_of_freedom, shape)
+        return self.report(expected + sigma * errors, np.asarray(limit))
 
-    def report(self, value: Any) -> tuple[Floats, Any]:
+    def report(self, value: Any, limit: Any, where: Any = np.where) -> tuple[Any, Any]:
+        """What a lab would report: values and censoring codes. `where` may be PyTensor's."""
         assay = self.assay
-        quantified = (
-            assay.limit if assay.quantification_limit is None else assay.quantification_limit
-        )
-        below = [assay.sign * (value - limit) <= 0 for limit in (assay.limit, quantified)]
-        return (
-            np.select(below, [assay.limit, quantified], value),
-            np.select(below, [NEGATIVE, UNQUANTIFIED], MEASURED),
-        )
+        reported, kind = value, MEASURED
+        for code, bound, side in (
+            (SATURATED, assay.upper_limit, -1),
+            (UNQUANTIFIED, assay.quantification_limit, 1),
+            (NEGATIVE, limit, 1),
+        ):
+            if bound is not None:
+                beyond = side * assay.sign * (value - bound) <= 0
+                reported, kind = where(beyond, bound, reported), where(beyond, code, kind)
+        return reported, kind

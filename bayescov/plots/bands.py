@@ -14,7 +14,10 @@ from bayescov.prediction.people import People
 from bayescov.run import Run
 
 DAYS_LABEL = "Days since infection"
-LOAD_LABEL = "Viral load V (log10 copies/mL)"
+
+
+def load_label(assay: Assay) -> str:
+    return f"Viral load V (log10 {literal(assay.load_unit)})"
 
 
 def describe(people: People) -> str:
@@ -52,7 +55,7 @@ def draw_load_axis(ax: Axes, assay: Assay, highest: float, second_scale: bool = 
     ax.set_ylim(min(limit - 1.5, -0.5), max(highest, limit + 1) + 0.4)
     if second_scale and assay.scale != "log10":
         right = ax.secondary_yaxis("right", functions=(assay.value, assay.log10_load))
-        right.set_ylabel(assay.unit)
+        right.set_ylabel(literal(assay.unit))
 
 
 def label_figure(figure: Figure, run: Run, text: str) -> None:

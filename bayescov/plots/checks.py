@@ -5,11 +5,21 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayescov.cohort import MEASURED, NEGATIVE, UNQUANTIFIED
+from bayescov.cohort import MEASURED, NEGATIVE, SATURATED, UNQUANTIFIED
 from bayescov.findings import INTERVAL, LOWER, UPPER
 from bayescov.plots.fits import value_label
 from bayescov.plots.panels import SMALL, Panels, RunOrFolder, run_of, short, title
-from bayescov.plots.style import BLUE, GREY, INK, ORANGE, SKY, VERMILION, draw_assay_axis
+from bayescov.plots.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    draw_assay_axis,
+    literal,
+)
 from bayescov.run import HierarchicalRun
 from bayescov.validation.fit.analysis import FALSE_ALARM
 from bayescov.validation.fit.loo import pareto_k_limit, pointwise_loo
@@ -28,6 +38,7 @@ def _draw_by_kind(ax: Axes, swabs: pd.DataFrame, x: str, y: str) -> None:
         (MEASURED, "o", BLUE, "Positive swab"),
         (NEGATIVE, "v", VERMILION, "Negative swab"),
         (UNQUANTIFIED, "s", ORANGE, "Detected, not quantifiable"),
+        (SATURATED, "^", PURPLE, "Above the upper limit"),
     ):
         if len(rows := swabs[swabs["censored"] == kind]):
             alpha, size = _faintness(len(rows)), 4.2 if kind == NEGATIVE else 3.2
@@ -83,7 +94,7 @@ def plot_vpc(run: RunOrFolder) -> Figure:
                 mew=1.2,
                 label="Outside its band",
             )
-    draw_assay_axis(load, cohort.assay)
+    draw_assay_axis(load, cohort)
     load.set(xlabel=cohort.time_label, ylabel=value_label(cohort.assay))
     negative.set(xlabel=cohort.time_label, ylabel="Fraction of swabs negative")
     negative.set(xlim=load.get_xlim(), ylim=(-0.03, 1.03))
@@ -104,7 +115,7 @@ def plot_residuals(run: RunOrFolder) -> Figure:
     bins = details["by_time"]
     by_time.plot(bins["time"], bins["mean"], ".-", c=INK, ms=4, lw=1.3, label="Mean")
     by_time.set_xlabel(cohort.time_label)
-    by_prediction.set_xlabel(f"Predicted swab ({cohort.assay.unit})")
+    by_prediction.set_xlabel(f"Predicted swab ({literal(cohort.assay.unit)})")
     by_prediction.xaxis.set_inverted(cohort.assay.sign < 0)
 
     curve, limit = details["pit"], details["pit"]["limit"].iloc[0]

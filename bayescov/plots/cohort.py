@@ -31,9 +31,9 @@ def _draw_everyone(ax: Axes, cohort: Cohort) -> None:
     ax.add_collection(LineCollection(courses, colors=BLUE, linewidths=0.8, alpha=alpha))
     ax.plot(*points.T, ".", color=BLUE, markersize=3, alpha=alpha)
     ax.set_title(f"{literal(cohort.name)}: {cohort.describe()}", loc="left")
-    ax.set(xlabel=cohort.time_label, ylabel=cohort.assay.unit)
+    ax.set(xlabel=cohort.time_label, ylabel=literal(cohort.assay.unit))
     ax.spines[["top", "right"]].set_visible(False)
-    draw_assay_axis(ax, cohort.assay)
+    draw_assay_axis(ax, cohort)
 
 
 def plot_cohort(cohort: Cohort) -> Figure:
@@ -55,7 +55,7 @@ def plot_cohort(cohort: Cohort) -> Figure:
     people = shown.swabs.groupby("id", sort=False)
     for i, (ax, (person, swabs)) in enumerate(zip(axes, people, strict=False)):
         draw_swabs(ax, swabs, size=3)
-        draw_assay_axis(ax, cohort.assay, everyone.get_ylim())
+        draw_assay_axis(ax, cohort, everyone.get_ylim())
         ax.set_xlim(first - margin, last + margin)
         ax.set_title(literal(str(person)[:24]), fontsize=8, y=1, pad=2)
         ax.spines[["top", "right"]].set_visible(False)
@@ -67,7 +67,7 @@ def plot_cohort(cohort: Cohort) -> Figure:
     if len(people) < len(cohort.ids):
         bottom.suptitle(f"{len(people)} of the {len(cohort.ids):,}, taken evenly", fontsize=10)
     bottom.supxlabel(cohort.time_label, fontsize=10)
-    bottom.supylabel(cohort.assay.unit, fontsize=10)
+    bottom.supylabel(literal(cohort.assay.unit), fontsize=10)
     shared_legend(figure)
     return figure
 

@@ -14,7 +14,7 @@ from bayescov.cohort import Assay, Cohort
 from bayescov.errors import InputError
 from bayescov.findings import INTERVAL, LOWER, UPPER
 from bayescov.plots.panels import SMALL, Panels, RunOrFolder, run_of, short, title
-from bayescov.plots.style import BLUE, GREY, INK, VERMILION, draw_assay_axis, draw_swabs
+from bayescov.plots.style import BLUE, GREY, INK, VERMILION, draw_assay_axis, draw_swabs, literal
 from bayescov.run import HierarchicalRun, MleRun, load_run
 from bayescov.validation.fit.analysis import axis_label, on_axis
 from bayescov.validation.fit.modes import two_modes
@@ -26,14 +26,15 @@ _PALE_BLUE, _MID_BLUE, _GRID = "#DCEBF5", "#9CC7E3", "#E6E6E6"
 
 def value_label(assay: Assay) -> str:
     if assay.scale == "log10":
-        return f"Viral load ({assay.unit})"
-    return f"{assay.unit} (cycles; more virus is higher)"
+        return f"Viral load ({literal(assay.unit)})"
+    return f"{literal(assay.unit)} (cycles; more virus is higher)"
 
 
 def value_span(cohort: Cohort) -> tuple[float, float]:
     """From a little less virus than the detection limit to a little more than any swab's."""
     assay = cohort.assay
-    floor, top = assay.log10_load(assay.limit), assay.log10_load(cohort.swabs["value"]).max()
+    loads = assay.log10_load(cohort.swabs["value"])
+    floor, top = min(assay.log10_load(assay.limit), loads.min()), loads.max()
     reach = max(top - floor, 3)
     return assay.value(floor - 0.12 * reach), assay.value(floor + reach + 1.7)
 
@@ -104,7 +105,7 @@ def plot_fits(run: RunOrFolder, ids: Iterable[str] | None = None) -> Figure:
         _draw_band(ax, curve, "swab ", span, facecolors=_PALE_BLUE, label=label, zorder=0.5)
         if posterior:
             _draw_band(ax, curve, "", span, facecolors=_MID_BLUE, label=f"{percent} credible band")
-        draw_assay_axis(ax, cohort.assay, span)
+        draw_assay_axis(ax, cohort, span)
         draw_swabs(ax, swabs[id], size=2.3 if columns == 8 else 3.5)
         for line in ax.lines:
             line.set_markeredgewidth(0.6)
@@ -154,11 +155,11 @@ def plot_modes(run: RunOrFolder) -> Figure:
             course.plot(
                 curve["time"], _within_reach(curve["median"], span), style, c=colour, label=label
             )
-        draw_assay_axis(course, cohort.assay, span)
+        draw_assay_axis(course, cohort, span)
         draw_swabs(course, person.swabs)
-        cloud.set_xlabel(axis_label(x, cohort))
-        cloud.set_ylabel(axis_label(others[0], cohort) if others else "Draws")
-        course.set(xlabel=cohort.time_label, ylabel=cohort.assay.unit)
+        cloud.set_xlabel(literal(axis_label(x, cohort)))
+        cloud.set_ylabel(literal(axis_label(others[0], cohort)) if others else "Draws")
+        course.set(xlabel=cohort.time_label, ylabel=literal(cohort.assay.unit))
         shares = " and ".join(f"{share:.0%}" for share in modes["share"])
         title(cloud, f"{short(id)}: {shares} of the draws")
         title(course, f"{short(id)}: the curves of each mode")

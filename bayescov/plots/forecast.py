@@ -6,7 +6,15 @@ from bayescov.findings import INTERVAL
 from bayescov.plots.bands import figure_of, label_figure
 from bayescov.plots.fits import value_span
 from bayescov.plots.panels import short
-from bayescov.plots.style import BLUE, GREY, VERMILION, draw_assay_axis, draw_swabs, shared_legend
+from bayescov.plots.style import (
+    BLUE,
+    GREY,
+    VERMILION,
+    draw_assay_axis,
+    draw_swabs,
+    literal,
+    shared_legend,
+)
 from bayescov.prediction.forecast import Forecast
 
 MOST_PEOPLE = 12
@@ -29,8 +37,8 @@ def plot_forecast(forecast: Forecast, ids: list[str] | None = None) -> Figure:
         ax.plot(days["time"], days["swab"], color=BLUE, label="Median swab")
         ax.axvline(swabs["time"].max(), color=GREY, linestyle=":", linewidth=1, label="Last swab")
         draw_swabs(ax, swabs, size=4.5)
-        draw_assay_axis(ax, assay, (span[0], top))
-        ax.set(title=short(id), xlabel=cohort.time_label, ylabel=assay.unit)
+        draw_assay_axis(ax, cohort, (span[0], top))
+        ax.set(title=short(id), xlabel=cohort.time_label, ylabel=literal(assay.unit))
         right = ax.twinx()
         right.plot(
             days["time"], days["probability_infectious"], color=VERMILION, label="P(infectious)"

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayescov.plots.bands import DAYS_LABEL, LOAD_LABEL, draw_load_axis, figure_of, log10
+from bayescov.plots.bands import DAYS_LABEL, draw_load_axis, figure_of, load_label, log10
 from bayescov.plots.panels import Panels
 from bayescov.plots.style import (
     BLUE,
@@ -42,7 +42,7 @@ def plot_paper_fits(result: Reproduction) -> Figure:
         draw_swabs(ax, swabs, size=2.5)
         ax.set_xticks([0, 10, 20] if grid.at_bottom(place) else [])
         ax.set_yticks([10, 20, 30, 40] if grid.on_left(place) else [])
-        draw_assay_axis(ax, cohort.assay, _CN_SPAN)
+        draw_assay_axis(ax, cohort, _CN_SPAN)
         ax.text(1, 1, literal(person), transform=ax.transAxes, ha="right", va="top", fontsize=8)
     grid.label(cohort.time_label, cohort.assay.unit)
     return grid.finish()
@@ -92,8 +92,8 @@ def plot_paper_simulations(result: Reproduction) -> Figure:
         low, median, high = bands.sel(source=source).values
         ax.fill_between(bands["time"], low, high, color=colour, alpha=0.2, linewidth=0)
         ax.plot(bands["time"], median, color=colour, label=f"{source.capitalize()}: median, 10–90%")
-    draw_assay_axis(ax, assay, _CN_SPAN)
-    ax.set(xlabel=DAYS_LABEL, ylabel=assay.unit, xticks=range(0, 21, 5))
+    draw_assay_axis(ax, result.run.cohort, _CN_SPAN)
+    ax.set(xlabel=DAYS_LABEL, ylabel=literal(assay.unit), xticks=range(0, 21, 5))
     shared_legend(figure, columns=3)
     return figure
 
@@ -122,7 +122,7 @@ def plot_paper_long_term(result: Reproduction) -> Figure:
         "Infected cells I ÷ their peak": curves["I_relative"],
         "Viral load V ÷ its peak": curves["V_relative"],
         "Immune response B (0 to 1)": curves["B"],
-        LOAD_LABEL: log10(curves["V"]),
+        load_label(result.run.cohort.assay): log10(curves["V"]),
     }
     figure, axes = figure_of(len(shown), (3.7, 2.9), 3)
     for ax, (label, values) in zip(axes, shown.items(), strict=True):
@@ -134,7 +134,7 @@ def plot_paper_long_term(result: Reproduction) -> Figure:
             for line in lines[:1]:
                 line.set_label(f"{name} ({len(lines)})")
         ax.set(xlabel=DAYS_LABEL, ylabel=label, xlim=(0, 90))
-    draw_load_axis(axes[-1], result.run.cohort.assay, float(shown[LOAD_LABEL].max()))
+    draw_load_axis(axes[-1], result.run.cohort.assay, float(log10(curves["V"]).max()))
     shared_legend(figure)
     return figure
 

@@ -165,6 +165,6 @@ def plot_shrinkage(run: RunOrFolder) -> Figure:
         )
         if stuck.any():
             ax.plot(alone[stuck], pooled[stuck], "x", c=VERMILION, ms=4, label="MLE on a bound")
-        title(ax, axis_label(str(name), run.cohort))
+        title(ax, literal(axis_label(str(name), run.cohort)))
     panels.label("Maximum-likelihood estimate of the person alone", "Posterior median")
     return panels.finish()

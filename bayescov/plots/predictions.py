@@ -9,12 +9,12 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from bayescov.ode import REFRACTORY, SCHUH, TARGET_CELL
 from bayescov.plots.bands import (
     DAYS_LABEL,
-    LOAD_LABEL,
     describe,
     draw_band,
     draw_load_axis,
     figure_of,
     label_figure,
+    load_label,
     log10,
 )
 from bayescov.plots.panels import short
@@ -26,10 +26,11 @@ from bayescov.plots.style import (
     ORANGE,
     SKY,
     VERMILION,
+    literal,
     new_figure,
     shared_legend,
 )
-from bayescov.prediction.features import FEATURES
+from bayescov.prediction.features import feature_labels
 from bayescov.prediction.infection import Prediction
 from bayescov.prediction.summary import percent, solved
 from bayescov.prediction.treatment import Treatment
@@ -55,7 +56,7 @@ def _draw_state(ax: Axes, result: Prediction, name: str) -> None:
     if name == "V":
         draw_band(ax, log10(band), BLUE)
         draw_load_axis(ax, result.run.cohort.assay, float(log10(band).max()))
-        ax.set_ylabel(LOAD_LABEL)
+        ax.set_ylabel(load_label(result.run.cohort.assay))
     elif name in system.definitions:
         draw_band(ax, band, BLUE)
         ax.axhline(1, color=INK, linestyle=":", linewidth=1, label="R = 1")
@@ -95,7 +96,8 @@ def plot_course(result: Prediction) -> Figure:
 def plot_features(result: Prediction) -> Figure:
     """The distribution of each key feature in each group."""
     draws = solved(result.draws)
-    names = [name for name in FEATURES if name in draws]
+    labels = feature_labels(result.run.cohort.assay)
+    names = [name for name in labels if name in draws]
     figure, axes = figure_of(len(names), (3.1, 2.4), 4)
     for ax, name in zip(axes, names, strict=True):
         reached = np.isfinite(draws[name])
@@ -112,7 +114,7 @@ def plot_features(result: Prediction) -> Figure:
         if not reached.all():
             note = f"{percent((~reached).mean())} not reached"
             ax.text(1, 1, note, transform=ax.transAxes, ha="right", va="top", color=GREY)
-        ax.set_xlabel(FEATURES[name], fontsize=9)
+        ax.set_xlabel(literal(labels[name]), fontsize=9)
         ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5]))
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     figure.supylabel("Share of draws", fontsize=10)
@@ -143,7 +145,7 @@ def plot_treatment(result: Treatment) -> Figure:
         for ax, event in zip(axes[2:], chances, strict=True):
             ax.plot(chances["time"], chances[event].sel(arm=arm), color=colour, linewidth=1.8)
     axes[1].plot(load["time"], load.sel(arm="untreated", quantile=0.5), color=GREY, linewidth=1)
-    axes[0].set_ylabel(LOAD_LABEL)
+    axes[0].set_ylabel(load_label(result.run.cohort.assay))
     _probability_axis(axes[2], chances, "Probability of a detectable load")
     _probability_axis(axes[3], chances, "Probability of a positive culture")
     for ax in axes[1:]:

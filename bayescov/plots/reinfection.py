@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from bayescov.plots.bands import (
-    LOAD_LABEL,
     describe,
     draw_band,
     draw_load_axis,
     label_figure,
+    load_label,
     log10,
 )
 from bayescov.plots.style import BLUE, GREEN, GREY, INK, VERMILION, new_figure, shared_legend
@@ -85,7 +85,7 @@ def plot_reinfection(result: Reinfection) -> Figure:
         _draw_scenario(load, immunity, result, scenario)
         draw_load_axis(load, result.run.cohort.assay, highest, second_scale=column == count - 1)
         immunity.set_ylim(0, 1.02 * most_immune)
-    axes[0].set_ylabel(LOAD_LABEL)
+    axes[0].set_ylabel(load_label(result.run.cohort.assay))
     axes[count].set_ylabel("Immune response B (0 to 1)")
     label_figure(figure, result.run, f"{describe(result.shown)}; one cell infected at exposure.")
     shared_legend(figure, columns=3)

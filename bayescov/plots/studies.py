@@ -32,8 +32,8 @@ def plot_prior_predictive(finding: Finding, cohort: Cohort) -> Figure:
         )
     draw_swabs(ax, cohort.swabs, size=2)
     ax.plot(band["time"], band["median"], color=BLUE, linewidth=2, label="Prior median")
-    draw_assay_axis(ax, cohort.assay)
-    ax.set(xlabel=cohort.time_label, ylabel=cohort.assay.unit)
+    draw_assay_axis(ax, cohort)
+    ax.set(xlabel=cohort.time_label, ylabel=literal(cohort.assay.unit))
     shared_legend(figure, columns=3)
     return figure
 
@@ -85,7 +85,7 @@ def plot_held_out(finding: Finding, cohort: Cohort) -> Figure:
             style = {"color": PALETTE[i], "marker": "osD^"[i], "markersize": 4, "label": method}
             ax.errorbar(x, rows[score], rows[f"{score} SE"], **style)
             ax.set(xticks=table["swabs given"].unique(), xlabel="Swabs given")
-    axes[0].set(ylabel=f"CRPS ({cohort.assay.unit}; lower is better)", ylim=(0, None))
+    axes[0].set(ylabel=f"CRPS ({literal(cohort.assay.unit)}; lower is better)", ylim=(0, None))
     axes[1].set(ylabel="Log score a swab (higher is better)")
     axes[1].set_yscale("symlog", linthresh=10, linscale=4)
     axes[1].set_ylim(min(2 * table["log score"].min(), -4), max(0, table["log score"].max() + 1))
@@ -117,16 +117,16 @@ def plot_comparison(finding: Finding) -> Figure:
     table = finding.table[::-1]
     figure, (ax,) = new_figure(panel=(7.5, 0.9 + 0.4 * len(table)))
     rows = np.arange(len(table))
+    ranked = table["difference"].notna().all()
+    centre, error = ("difference", "difference SE") if ranked else ("elpd", "SE")
     for errors, width in ((2, 1), (1, 3)):
-        reach = errors * table["difference SE"]
-        ends = table["difference"] - reach, table["difference"] + reach
+        ends = table[centre] - errors * table[error], table[centre] + errors * table[error]
         ax.hlines(rows, *ends, color=BLUE, linewidth=width, label=f"± {errors} SE")
-    ax.plot(table["difference"], rows, "o", color=BLUE, mfc="white")
-    ax.axvline(0, color=GREY, linestyle="--", linewidth=0.8)
+    ax.plot(table[centre], rows, "o", color=BLUE, mfc="white")
+    if ranked:
+        ax.axvline(0, color=GREY, linestyle="--", linewidth=0.8)
     ax.set_yticks(rows, map(literal, table["model"]))
-    ax.set(
-        xlabel="Expected log predictive density, less the best model's",
-        ylim=(-0.6, len(table) - 0.4),
-    )
+    label = ", less the best model's" if ranked else " (not to be ranked)"
+    ax.set(xlabel=f"Expected log predictive density{label}", ylim=(-0.6, len(table) - 0.4))
     shared_legend(figure)
     return figure

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayescov.cohort import MEASURED, NEGATIVE, UNQUANTIFIED, Assay
+from bayescov.cohort import MEASURED, NEGATIVE, SATURATED, UNQUANTIFIED, Cohort
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
@@ -44,9 +44,14 @@ def mark_synthetic(figure: Figure) -> None:
     figure.suptitle("Synthetic data", x=0.995, ha="right", fontsize=9, color=VERMILION)
 
 
-def draw_assay_axis(ax: Axes, assay: Assay, span: tuple[float, float] | None = None) -> None:
-    """Mark the detection limit, and point the axis so that more virus is higher."""
-    ax.axhline(assay.limit, color=GREY, linestyle="--", linewidth=0.8, label="Detection limit")
+def draw_assay_axis(ax: Axes, cohort: Cohort, span: tuple[float, float] | None = None) -> None:
+    """Mark the assay's limits, and point the axis so that more virus is higher."""
+    assay = cohort.assay
+    shared = (cohort.swabs["limit"] == assay.limit).all()
+    label = "Detection limit" if shared else "Typical detection limit"
+    ax.axhline(assay.limit, color=GREY, linestyle="--", linewidth=0.8, label=label)
+    if assay.upper_limit is not None:
+        ax.axhline(assay.upper_limit, color=GREY, linestyle=":", linewidth=0.8, label="Upper limit")
     ax.set_ylim(*sorted(span or ax.get_ylim(), reverse=assay.sign < 0))
 
 
@@ -56,6 +61,7 @@ def draw_swabs(ax: Axes, swabs: pd.DataFrame, size: float = 3.5) -> None:
         (MEASURED, "o", INK, "Positive swab"),
         (NEGATIVE, "v", "white", "Negative swab"),
         (UNQUANTIFIED, "s", "white", "Detected, not quantifiable"),
+        (SATURATED, "^", "white", "Above the upper limit"),
     ):
         if (rows := censored == kind).any():
             ax.plot(time[rows], value[rows], marker, ms=size, mec=INK, mfc=face, label=label)

@@ -22,7 +22,14 @@ FEATURES = {
     "virions_per_cell": "Virions per infected cell",
     "infectious_days": "Infectious days",
 }
-CLEARED = "Cleared means less than one copy/mL of virus and less than one infected cell."
+
+
+def feature_labels(assay: Assay) -> dict[str, str]:
+    return FEATURES | {"log10_peak": f"Peak viral load (log10 {assay.load_unit})"}
+
+
+def meaning_of_cleared(assay: Assay) -> str:
+    return f"Cleared means a load below 1 ({assay.load_unit}) and less than one infected cell."
 
 
 def has_threshold(system: System) -> bool:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayescov.cohort import NEGATIVE, Cohort
+from bayescov.cohort.origins import days_since_infection
 from bayescov.errors import InputError
 from bayescov.findings import INTERVAL, Finding
 from bayescov.inference.covariates import covariate_terms, unknown_levels
@@ -16,7 +17,7 @@ from bayescov.inference.predictive import expected_curves
 from bayescov.prediction.checks import require_between, require_seed
 from bayescov.prediction.curves import peak
 from bayescov.prediction.infectiousness import culture_probability, infectiousness_note
-from bayescov.prediction.newcomers import DRAWS, VAGUE_LEAD, VAGUE_SD, Population, given_swabs
+from bayescov.prediction.newcomers import DRAWS, VAGUE_SD, Population, given_swabs
 from bayescov.prediction.people import population_draws
 from bayescov.prediction.summary import interval, interval_text
 from bayescov.run import HierarchicalRun, Run
@@ -55,7 +56,8 @@ def _one_person(
     expected = expected_curves(person, run.settings, draws, times)[:, 0]
     solved = np.isfinite(expected).all(axis=1)
     expected, sigma = expected[solved], draws["sigma"].values[solved]
-    swabs, censored = Observation(assay, run.settings.noise).draw(expected, sigma, rng)
+    limit = person.swabs["limit"].median()  # coming swabs go to the same lab
+    swabs, censored = Observation(assay, run.settings.noise).draw(expected, sigma, limit, rng)
 
     log_load = assay.log10_load(expected)
     peak_day, height = peak(times, log_load)
@@ -87,12 +89,16 @@ def _caveats(population: Population, new: Cohort, run: HierarchicalRun) -> list[
     if not population.knows_infection_day(new):
         caveats.append(
             f"The fit says nothing about infection days counted from {new.origin}, so their prior "
-            f"is normal with mean {0 - VAGUE_LEAD[new.origin]:g} and SD {VAGUE_SD:g} days."
+            f"is normal with mean {0 - days_since_infection(new.origin):g} and SD {VAGUE_SD:g} "
+            "days."
         )
-    if (new.assay.intercept, new.assay.slope) != (
-        run.cohort.assay.intercept,
-        run.cohort.assay.slope,
-    ):
+    fitted = run.cohort.assay
+    if new.assay.load_unit != fitted.load_unit:
+        caveats.append(
+            f"The fit is in {fitted.load_unit} and these swabs are in {new.assay.load_unit}; "
+            "their numbers are taken as comparable."
+        )
+    elif (new.assay.intercept, new.assay.slope) != (fitted.intercept, fitted.slope):
         caveats.append("The assay differs from the fitted one; its loads are taken as comparable.")
     if unseen := unknown_levels(covariate_terms(run.settings, run.cohort), new.covariates):
         caveats.append(f"The fit has not seen {', '.join(unseen)}; the reference level stands in.")

@@ -12,12 +12,13 @@ from bayescov.prediction.checks import LAST_DAY, require_between, require_sampli
 from bayescov.prediction.course import Course, drawing_grid, follow
 from bayescov.prediction.curves import log10_load
 from bayescov.prediction.features import (
-    CLEARED,
     FEATURES,
+    feature_labels,
     has_threshold,
     is_cleared,
     key_features,
     log10_limit,
+    meaning_of_cleared,
 )
 from bayescov.prediction.infectiousness import culture_probability, infectiousness_note
 from bayescov.prediction.people import FITTED, People, choose_people
@@ -60,7 +61,7 @@ def predict_infection(
     findings = {
         "basis": summary.basis("prediction_basis", run, groups, table),
         "features": _features(run, groups[0], table, days, bands),
-        "clearance": _clearance(table, days, chances),
+        "clearance": _clearance(run, table, days, chances),
     }
     if groups[-1].group == FITTED:
         findings["people"] = _people(tables[-1])
@@ -84,7 +85,7 @@ def _features(
     run: Run, shown: People, table: pd.DataFrame, days: float, bands: xr.Dataset
 ) -> Finding:
     table = solved(table)
-    intervals = summary.intervals_by_group(table, FEATURES)
+    intervals = summary.intervals_by_group(table, feature_labels(run.cohort.assay))
     first = table[table["group"] == shown.group]
     sentence = (
         f"For {shown.group}, the median peak is {interval_text(first['log10_peak'], ' log10')}, "
@@ -104,7 +105,7 @@ def _features(
     )
 
 
-def _clearance(table: pd.DataFrame, days: float, chances: xr.Dataset) -> Finding:
+def _clearance(run: Run, table: pd.DataFrame, days: float, chances: xr.Dataset) -> Finding:
     cleared = solved(table).groupby("group", sort=False)["cleared"]
     counts = {
         "draws": cleared.size(),
@@ -113,7 +114,8 @@ def _clearance(table: pd.DataFrame, days: float, chances: xr.Dataset) -> Finding
     }
     shares = " and ".join(f"{percent(p)} for {group}" for group, p in cleared.mean().items())
     sentence = (
-        f"The probability of having cleared the virus on day {days:g} is {shares}. {CLEARED} The "
+        f"The probability of having cleared the virus on day {days:g} is {shares}. "
+        f"{meaning_of_cleared(run.cohort.assay)} The "
         "equations are deterministic, so virus below that level can grow again; what they say "
         "beyond the last swab is an extrapolation."
     )

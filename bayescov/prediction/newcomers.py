@@ -12,6 +12,7 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from bayescov.cohort import Cohort
+from bayescov.cohort.origins import days_since_infection
 from bayescov.inference.observation import Observation, noise_unit
 from bayescov.inference.predictive import expected_values
 from bayescov.inference.settings import HierarchicalSettings
@@ -23,8 +24,7 @@ from bayescov.solver import Floats, Integers, edges_of
 DRAWS = 1000
 _CANDIDATES, _WALKERS, _COMPONENTS, _PEOPLE_AT_ONCE = 6000, 128, 6, 8
 _POPULATION_SHARE = 0.2  # of the candidates; it bounds the weights
-# The infection day's prior where the fit says nothing about it: days before time 0, and an SD.
-VAGUE_LEAD = {"peak": 0.0, "first-positive": 3.0, "symptoms": 5.0}
+# Of the infection day's prior, where the fit says nothing about it.
 VAGUE_SD = 2.5
 
 
@@ -67,7 +67,7 @@ class _Prior:
             (draws["noise_mean"].values + rescale, draws["noise_sd"].values)
         ]
         if not population.knows_infection_day(new):
-            others.append((-VAGUE_LEAD[new.origin], VAGUE_SD))
+            others.append((-days_since_infection(new.origin), VAGUE_SD))
         elif "infection_day_mean" in draws and new.origin == population.cohort.origin:
             others.append((draws["infection_day_mean"].values, draws["infection_day_sd"].values))
 
@@ -114,8 +114,7 @@ class _Prior:
     def log_likelihood(self, states: Floats, which: Integers) -> Floats:
         new, draws = self._new, self.labelled(states, which)
         by_swab = Observation(new.assay, self._settings.noise).log_likelihood(
-            new.swabs["value"].to_numpy(),
-            new.swabs["censored"].to_numpy(),
+            new.swabs,
             expected_values(new, self._settings, draws),
             draws["sigma"].values[:, new.person],
         )

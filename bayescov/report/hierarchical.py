@@ -30,7 +30,7 @@ _CAPTIONS = {
     "importance sampling to follow.",
     "fits": f"Each person's swabs and curve. The {INTERVAL:.0%} credible band is the uncertainty "
     f"of the curve, and the {INTERVAL:.0%} predictive band adds the noise of a swab. A negative "
-    "swab is drawn at the detection limit.",
+    "swab is drawn at its detection limit.",
     "vpc": "Left: swabs (grey) and their percentiles. Right: the fraction negative. Simulated "
     "swabs are censored as the real ones were, so percentiles stop at the detection limit.",
     "residuals": "About 95% of the residuals belong between the dotted lines, with no trend. On "

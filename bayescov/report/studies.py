@@ -35,7 +35,7 @@ def _figure(finding: Finding, cohort: Cohort) -> tuple[Figure, str]:
             return studies.plot_onset_recovery(
                 finding
             ), "The estimated day of infection beside the true one."
-    return studies.plot_comparison(finding), "Differences from the best model, paired by person."
+    return studies.plot_comparison(finding), "Standard errors count people, not swabs."
 
 
 def write_findings(

@@ -11,6 +11,7 @@ import xarray as xr
 from bayescov.cohort import Cohort
 from bayescov.inference.mle.objective import parameter_names
 from bayescov.inference.settings import HierarchicalSettings, MleSettings, Settings
+from bayescov.inference.variables import SAMPLED_SCALE
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,7 +57,7 @@ class HierarchicalRun(_Run):
 
     def draws(self, count: int | None = None) -> xr.Dataset:
         """Every posterior variable along one axis `draw`: at most `count`, evenly spaced."""
-        return pooled_draws(self.posterior, count)
+        return pooled_draws(self.posterior.drop_vars(SAMPLED_SCALE), count)
 
 
 type Run = MleRun | HierarchicalRun

@@ -11,6 +11,7 @@ from bayescov.cohort import Cohort
 from bayescov.errors import InputError
 from bayescov.files import read_csv, write_csv, write_text
 from bayescov.inference.settings import MleSettings, parse_settings
+from bayescov.inference.variables import completed
 from bayescov.run.folder import MANIFEST, publishing
 from bayescov.run.run import HierarchicalRun, MleRun, Run
 
@@ -56,7 +57,7 @@ def load_run(folder: str | Path | Run) -> Run:
         return _load(folder)
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(
             f"The run {folder} is damaged ({error}). Restore it or fit again."
         ) from None
@@ -77,6 +78,7 @@ def _load(folder: Path) -> Run:
         tables["estimates"]["on_bound"] = tables["estimates"]["on_bound"].astype("str").fillna("")
         return MleRun(settings=settings, **tables, **common)
     tree = xr.load_datatree(folder / "posterior.nc", engine="h5netcdf")
+    tree = completed(tree, common["cohort"], settings)
     diagnostics = read_csv(folder / "diagnostics.csv")
     return HierarchicalRun(settings=settings, tree=tree, diagnostics=diagnostics, **common)
 

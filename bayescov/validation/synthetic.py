@@ -22,7 +22,8 @@ def simulate_swabs(
     """New values at the swab times of `design`, from the single draw in `truth`."""
     expected = expected_values(design, settings, truth)[0]
     sigma = truth["sigma"].values[0, design.person]
-    value, censored = Observation(design.assay, settings.noise).draw(expected, sigma, rng)
+    observation = Observation(design.assay, settings.noise)
+    value, censored = observation.draw(expected, sigma, design.swabs["limit"], rng)
     return replace(
         design, swabs=design.swabs.assign(value=value, censored=censored), synthetic=True
     )

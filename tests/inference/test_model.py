@@ -50,13 +50,13 @@ def test_the_graph_numpy_and_scipy_agree_with_every_option(every_option):
     draws = xr.Dataset({name: (("draw", "individual"), [v]) for name, v in values.items()})
     expected = expected_values(cohort, settings, draws.assign(d_I=10**0.39))[0]
     value, kind = cohort.swabs["value"].to_numpy(), cohort.swabs["censored"].to_numpy()
-    assert set(kind) == {0, 1, 2}
+    assert set(kind) == {0, 1, 2, 3}
 
     noise = stats.t(4, expected, 0.75)  # three nasal cycles
-    by_hand = np.choose(
-        kind, [noise.logpdf(value), noise.logcdf(1.5), np.log(noise.cdf(3) - noise.cdf(1.5))]
-    )
-    ours = Observation(cohort.assay, settings.noise).log_likelihood(value, kind, expected, 0.75)
+    limit = cohort.swabs["limit"].to_numpy()
+    between = np.log(noise.cdf(3) - noise.cdf(limit))
+    by_hand = np.choose(kind, [noise.logpdf(value), noise.logcdf(limit), between, noise.logsf(7.5)])
+    ours = Observation(cohort.assay, settings.noise).log_likelihood(cohort.swabs, expected, 0.75)
     np.testing.assert_allclose(ours, by_hand, rtol=1e-8)
     # Uncompiled, the graph solves with sensitivities, so it agrees only to the solver's tolerance.
     np.testing.assert_allclose(log_likelihood(model, point), by_hand, atol=1e-3)
@@ -74,7 +74,9 @@ def test_the_whole_models_gradient_matches_finite_differences():
 
 
 def test_a_negative_swab_stays_finite_far_into_the_tail():
-    far = Observation(NASAL, Noise()).log_likelihood(np.array([42.0]), 1, 5.0, 0.05)
+    far = Observation(NASAL, Noise()).log_likelihood(
+        {"value": [42.0], "censored": 1, "limit": 42}, 5.0, 0.05
+    )
     assert far == pytest.approx(stats.norm.logsf(42, 5, 0.05))
 
 
@@ -97,3 +99,39 @@ def test_the_priors_are_the_stated_ones():
         (prior["noise_sd"], stats.halfnorm(0, 0.5)),
     ]
     assert min(stats.kstest(draws.values, law.cdf).pvalue for draws, law in expected) > 0.001
+
+
+def test_the_noise_gradient_and_draws_follow_each_swabs_own_limits(every_option):
+    cohort, settings = every_option
+    noise, swabs, rng = (
+        Observation(cohort.assay, settings.noise),
+        cohort.swabs,
+        np.random.default_rng(0),
+    )
+    expected, h = swabs["value"].to_numpy() + rng.normal(0, 1, len(swabs)), 1e-6
+    fit, by_expected, by_log_sigma = noise.with_gradient(swabs, expected, 0.75)
+    for slope, nudged in (
+        (by_expected, (expected + h, 0.75)),
+        (by_log_sigma, (expected, 0.75 * np.exp(h))),
+    ):
+        np.testing.assert_allclose(
+            slope, (noise.log_likelihood(swabs, *nudged) - fit) / h, atol=1e-4
+        )
+
+    _, kinds = noise.draw(np.tile(expected, (20_000, 1)), 0.75, swabs["limit"], rng)
+    censored = swabs["censored"].to_numpy() > 0
+    same = (kinds == swabs["censored"].to_numpy()).mean(axis=0)
+    np.testing.assert_allclose(same[censored], np.exp(fit[censored]), atol=0.015)
+
+
+def test_a_draw_goes_through_with_rates_too_stiff_for_a_fit():
+    model, days = (
+        bayescov.build_model(EXAMPLE.select(["P01"])),
+        EXAMPLE.select(["P01"]).swabs["time"],
+    )
+    stiff = pm.do(
+        model, {"log10_rates": np.array([[2.3, -7.0, 7.5]]), "log_sigma": np.array([-20.0])}
+    )
+    load = schuh(days.to_numpy(), 10**2.3, 1e-7, 10**7.5, stiff=True)[2]
+    cycles = pm.draw(stiff["swabs"], mode="FAST_COMPILE")
+    np.testing.assert_allclose(cycles, np.minimum((11.35 - np.log10(load)) / 0.25, 42), atol=0.01)

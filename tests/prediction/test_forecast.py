@@ -22,11 +22,10 @@ def test_conditioning_matches_brute_force(example_posterior):
     run, rng = example_posterior, np.random.default_rng(0)
     new, draws = first_swabs(example_cohort(1, seed=5)[0], 4), population_draws(run, 1000)
     people = new_people(run.cohort, run.settings, draws.isel(draw=np.arange(100_000) % 1000), rng)
-    swabs = new.swabs["value"].to_numpy(), new.swabs["censored"].to_numpy()
     expected = expected_values(new, run.settings, people)
     fit = (
         Observation(new.assay, run.settings.noise)
-        .log_likelihood(*swabs, expected, people["sigma"].values)
+        .log_likelihood(new.swabs, expected, people["sigma"].values)
         .sum(axis=1)
     )
 

@@ -25,6 +25,7 @@ FLOW = [
     "ode",
     "solver",
     "op",
+    "stiff_op",
     "inference",
     "run",
     "prediction",

@@ -25,9 +25,12 @@ def checked(errors, assay=NASAL, seed=0):
     """A cohort whose swabs err by `errors` SDs, judged by a model with standard normal errors."""
     rng, observation = np.random.default_rng(seed), Observation(assay, Noise())
     expected = assay.limit + assay.sign * SIGMA * (6 - TIME) / 3  # over half end up negative
-    value, censored = observation.report(expected + assay.sign * SIGMA * errors)
-    replicates = observation.draw(np.tile(expected[:, None], DRAWS), SIGMA, rng)[0].astype("f4")
-    position = predictive_position(assay, value, replicates, np.full(replicates.shape, 1 / DRAWS))
+    value, censored = observation.report(expected + assay.sign * SIGMA * errors, assay.limit)
+    replicates, _ = observation.draw(np.tile(expected[:, None], DRAWS), SIGMA, assay.limit, rng)
+    results = pd.DataFrame({"value": value, "limit": assay.limit})
+    position = predictive_position(
+        assay, results, replicates.astype("f4"), np.full(replicates.shape, 1 / DRAWS)
+    )
     pit = randomised_pit(position["below"], position["up_to"], DRAWS, rng)
     ids = np.arange(PEOPLE).repeat(DAYS).astype(str)
     swabs = pd.DataFrame({"id": ids, "time": TIME, "value": value, "censored": censored, "row": 0})

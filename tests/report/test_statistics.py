@@ -33,7 +33,9 @@ def test_pointwise_loo_is_arviz_loo(example_posterior, reshaped):
     efficiency = min(run.diagnostics["ess_bulk"].mean() / 1000, 1)
     theirs, ours = arviz_stats.loo(run.tree, pointwise=True, reff=efficiency), pointwise_loo(run)
     assert ours["elpd"].to_numpy() == pytest.approx(theirs.elpd_i.values, abs=1e-4)
-    assert ours["pareto_k"].to_numpy() == pytest.approx(theirs.pareto_k.values, abs=0.01)
+    varies = ours["pareto_k"].notna().to_numpy()
+    assert (ours["censored"][~varies] == 1).all()
+    assert ours["pareto_k"][varies].to_numpy() == pytest.approx(theirs.pareto_k[varies], abs=0.01)
     assert ours["p_loo"].sum() == pytest.approx(theirs.p, abs=1e-3)
 
 
@@ -130,3 +132,14 @@ def test_mle_findings_agree_with_the_runs_own_tables(example_mle):
 
 def test_ke_misfits_on_the_day_that_people_were_aligned_on(ke_posterior):
     assert "Swabs hold more virus than predicted on day 6." in misfit(ke_posterior).sentence
+
+
+def test_a_nearly_constant_likelihood_has_no_pareto_k(example_posterior):
+    tree, rng = example_posterior.tree.copy(deep=True), np.random.default_rng(0)
+    fit = tree["log_likelihood"]["swabs"]
+    tail = rng.pareto(0.5, fit.shape[:2])
+    fit[..., 0] = -np.minimum(1e-8 * tail, 1)  # a late negative: all but certain in every draw
+    fit[..., 1] = -np.log1p(tail)  # an outlier
+    k = pointwise_loo(replace(example_posterior, tree=tree))["pareto_k"]
+    assert np.isnan(k[0])
+    assert k[1] > 1

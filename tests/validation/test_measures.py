@@ -24,13 +24,12 @@ def test_crps_matches_the_gaussian_closed_form():
 def test_the_true_forecast_scores_best_and_covers_its_share_under_heavy_censoring():
     rng, observation = np.random.default_rng(1), Observation(NASAL, Noise())
     truth = rng.uniform(35, 50, (1, 3000))
-    value, censored = observation.draw(truth[0], 3, rng)
+    value, censored = observation.draw(truth[0], 3, 42, rng)
+    swabs = {"value": value, "censored": censored, "limit": 42}
     assert censored.mean() > 0.45
 
     def scores(shift, sigma):
-        scored = score_swabs(
-            observation, value, censored, truth + shift, np.full_like(truth, sigma), rng
-        )
+        scored = score_swabs(observation, swabs, truth + shift, np.full_like(truth, sigma), rng)
         return pd.DataFrame(scored).mean()
 
     right, narrow, biased = scores(0, 3), scores(0, 1.5), scores(2, 3)

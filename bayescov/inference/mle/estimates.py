@@ -10,7 +10,7 @@ from bayescov.errors import InputError
 from bayescov.inference.convergence import Verdict
 from bayescov.inference.mle.objective import Objective
 from bayescov.inference.mle.profiles import interval
-from bayescov.inference.mle.search import search
+from bayescov.inference.mle.search import CONFIRMATIONS, search
 from bayescov.inference.settings import MleSettings
 from bayescov.jobs import Arrays, Jobs
 
@@ -94,7 +94,9 @@ def _tables(cohort: Cohort, settings: MleSettings, result: Arrays) -> list[pd.Da
 
 
 def _judge(estimates: pd.DataFrame) -> Verdict:
-    doubtful = estimates.loc[(estimates["times_found"] < 2) & ~estimates["too_few_swabs"], "id"]
+    doubtful = estimates.loc[
+        (estimates["times_found"] < CONFIRMATIONS) & ~estimates["too_few_swabs"], "id"
+    ]
     if len(doubtful):
         named = ", ".join(doubtful[:5]) + (", …" if len(doubtful) > 5 else "")
         sentence = (
@@ -102,10 +104,14 @@ def _judge(estimates: pd.DataFrame) -> Verdict:
             "than two starts reached the best optimum, so a better one may exist. Run again with "
             "more --starts."
         )
+    elif estimates["too_few_swabs"].all():
+        return Verdict(
+            False,
+            "Not converged: nobody has more swabs than parameters, so every estimate is arbitrary. "
+            "The hierarchical fit can use such people.",
+        )
     else:
         sentence = "Converged: at least two starts reached each person's best optimum."
-    if added := int((estimates["added_starts"] > 0).sum()):
-        sentence += f" Starts were added for {added} of {len(estimates)} people."
     if sparse := int(estimates["too_few_swabs"].sum()):
         sentence += (
             f" Left out of that verdict: {sparse} with no more swabs than parameters, whose "

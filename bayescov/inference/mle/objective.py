@@ -1,5 +1,7 @@
 """The negative log-likelihood of many (person, parameters) pairs in one solve."""
 
+from typing import Any
+
 import numpy as np
 
 from bayescov.cohort import Cohort
@@ -26,9 +28,8 @@ class Objective:
         self._solver, self._rates = settings.solver(tolerance), len(settings.varying)
         self._observation = Observation(cohort.assay, settings.noise)
         self._edges = edges_of(cohort.person, len(cohort.ids))
-        self._time, self._value, self._censored = (
-            cohort.swabs[name].to_numpy() for name in ("time", "value", "censored")
-        )
+        self._time = cohort.swabs["time"].to_numpy()
+        self._results = {n: cohort.swabs[n].to_numpy() for n in ("value", "censored", "limit")}
         self._logarithmic = np.array([name != "infection_day" for name in self.names])
 
         bounds = [np.log10(rate.bounds) for rate in settings.individual.values()]
@@ -47,19 +48,30 @@ class Objective:
         """Which coordinates of one point a person were set by a bound, not by the swabs."""
         return np.minimum(points - self.lower, self.upper - points) < _ON_BOUND
 
-    def __call__(self, people: Integers, points: Floats) -> tuple[Floats, Floats]:
-        """Values and exact gradients. A failed solve gives infinity, with a zero gradient."""
+    def _solved(self, people: Integers, points: Floats, gradient: bool) -> tuple[Any, ...]:
+        """The solver's rows and the swabs of each point in turn, whose point, and their edges."""
         counts = np.diff(self._edges)[people]
         edges = np.concatenate([[0], counts.cumsum()])
         owner = np.repeat(np.arange(len(people)), counts)
         swab = np.arange(edges[-1]) + (self._edges[people] - edges[:-1])[owner]
-        values, onset = self.natural(points), not self._logarithmic.all()
+        days = self._time[swab] - (0 if self._logarithmic.all() else points[owner, self._rates])
+        out = self._solver(10 ** points[:, : self._rates], days, edges, gradient)
+        return out, {name: column[swab] for name, column in self._results.items()}, owner, edges
 
-        days = self._time[swab] - (points[owner, self._rates] if onset else 0)
-        out = self._solver(values[:, : self._rates], days, edges, gradient=True)
+    def scatter(self, people: Integers, points: Floats) -> Floats:
+        """log10 of the swabs' RMS distance from each curve: a quick guide to fit, and to sigma."""
+        out, results, _, edges = self._solved(people, points, gradient=False)
+        distance = self._observation.distance(results, self._observation.expected(out[:, 0]))
+        mean_square = np.add.reduceat(distance**2, edges[:-1]) / np.diff(edges)
+        return np.log10(np.nan_to_num(mean_square, nan=np.inf) + 1e-12) / 2
+
+    def __call__(self, people: Integers, points: Floats) -> tuple[Floats, Floats]:
+        """Values and exact gradients. A failed solve gives infinity, with a zero gradient."""
+        out, results, owner, edges = self._solved(people, points, gradient=True)
+        values, onset = self.natural(points), not self._logarithmic.all()
         load, observation = out[:, 0], self._observation
         log_likelihood, by_expected, by_log_sigma = observation.with_gradient(
-            self._value[swab], self._censored[swab], observation.expected(load), values[owner, -1]
+            results, observation.expected(load), values[owner, -1]
         )
         with np.errstate(invalid="ignore", over="ignore"):
             by_log_load = (

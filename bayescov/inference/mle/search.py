@@ -15,7 +15,13 @@ from bayescov.jobs import Arrays
 from bayescov.solver import Floats, failed_solves
 
 SAME_OPTIMUM = 0.01  # in negative log-likelihood
+CONFIRMATIONS = 2  # starts that must reach the best optimum
 _MOST_ADDED_ROUNDS, _FEWEST_ADDED_STARTS = 8, 10
+# A survey tries this many points a person without descending, and starts from the best that lie
+# this share of the box apart. Each coordinate is on a bound with this chance, so that faces, edges
+# and corners, where optima often are, get their share.
+_SURVEYED, _APART, _ON_A_BOUND = 1500, 0.15, 0.3
+_MOST_CORNERS = 8
 _FINAL_TOLERANCE = 1e-8
 
 
@@ -35,9 +41,31 @@ class Starts:
         self.points, self.values = np.empty((0, len(objective.names))), np.empty(0)
 
     def add(self, people: np.ndarray, count: int) -> None:
-        person = np.repeat(people, count)
+        """Latin-hypercube starts, as in the paper."""
+        self._descend(people, np.array([self._designs[i].random(count) for i in people]))
+
+    def add_surveyed(self, people: np.ndarray, count: int) -> None:
+        """Starts at the most promising separate places of a new survey, and at corners."""
+        self._descend(people, np.array([self._survey(i, count) for i in people]))
+
+    def _survey(self, person: int, count: int) -> Floats:
+        design, lower = self._designs[person], self.objective.lower[person]
+        width, free = self.objective.upper[person] - lower, len(lower) - 1
+        corners = design.rng.choice(2**free, min(2**free, _MOST_CORNERS), replace=False)
+        unit = ((design.random(_SURVEYED) - _ON_A_BOUND / 2) / (1 - _ON_A_BOUND)).clip(0, 1)
+        unit[: len(corners), :free] = corners[:, None] >> np.arange(free) & 1
+        scatter = self.objective.scatter(np.full(len(unit), person), lower + unit * width)
+        unit[:, -1] = ((scatter - lower[-1]) / width[-1]).clip(0, 1)
+        chosen, moves = list(range(len(corners))), width[:-1] > 1e-6
+        for _ in range(count):
+            chosen.append(int(scatter.argmin()))
+            scatter[(np.abs(unit - unit[chosen[-1]])[:, :-1] * moves).max(axis=1) < _APART] = np.inf
+        return unit[chosen]
+
+    def _descend(self, people: np.ndarray, unit: Floats) -> None:
+        """`unit` (person, start, size) gives starts as fractions of the box."""
+        person, unit = np.repeat(people, unit.shape[1]), unit.reshape(-1, unit.shape[2])
         lower, upper = self.objective.lower[person], self.objective.upper[person]
-        unit = np.concatenate([self._designs[i].random(count) for i in people])
         points, values = descend(
             self.objective, person, lower + unit * (upper - lower), lower, upper
         )
@@ -57,10 +85,10 @@ class Starts:
     def add_until_confirmed(self, known: Floats, count: int) -> None:
         """More starts for people whose best optimum, or the `known` one, was found at most once."""
         while self.rounds <= _MOST_ADDED_ROUNDS:
-            doubtful = np.flatnonzero(self.found(np.minimum(known, self.best()[1])) < 2)
+            doubtful = np.flatnonzero(self.found(np.minimum(known, self.best()[1])) < CONFIRMATIONS)
             if not len(doubtful):
                 return
-            self.add(doubtful, max(count, _FEWEST_ADDED_STARTS))
+            self.add_surveyed(doubtful, max(count, _FEWEST_ADDED_STARTS))
 
 
 def _polish(objective: Objective, person: int, start: Floats) -> tuple[Floats, float]:
@@ -80,6 +108,7 @@ def search(cohort: Cohort, settings: MleSettings, seed: int, count: int, profile
     objective, failures = Objective(cohort, settings), failed_solves()
     everyone, starts = np.arange(len(cohort.ids)), Starts(objective, cohort.ids, seed)
     starts.add(everyone, count)
+    starts.add_surveyed(everyone, _FEWEST_ADDED_STARTS)
     starts.add_until_confirmed(np.full(len(everyone), np.inf), count)
     best, values = starts.best()
     if not np.isfinite(values).all():

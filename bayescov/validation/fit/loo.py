@@ -10,6 +10,9 @@ from bayescov.solver import Floats
 from bayescov.validation.fit.analysis import named, once_a_run
 
 _SWABS_AT_ONCE = 256
+# A swab whose likelihood varies by less than this share between draws, such as a routine late
+# negative, hardly moves the posterior. Pareto k ignores scale, so it would mean nothing there.
+_NEARLY_CONSTANT = 0.1
 
 
 def _smoothed_weights(log_likelihood: Floats, efficiency: float) -> tuple[Floats, float]:
@@ -28,19 +31,19 @@ def _log_sum_exp(terms: Floats) -> Floats:
 
 
 def predictive_position(
-    assay: Assay, value: Floats, replicates: Floats, weights: Floats
+    assay: Assay, swabs: pd.DataFrame, replicates: Floats, weights: Floats
 ) -> dict[str, Floats]:
     """Where swabs fall among weighted replicates (swab, draw) that were censored as they were.
 
     A censored swab ties with its replicates, so it takes up the range from `below` to `up_to`.
     """
     load = assay.sign * replicates
-    observed, limit = (assay.sign * np.asarray(x, load.dtype) for x in (value, assay.limit))
+    observed, limit = (assay.sign * swabs[[n]].to_numpy(load.dtype) for n in ("value", "limit"))
     return {
         "predicted": (weights * replicates).sum(axis=1),
         "probability_negative": (weights * (load <= limit)).sum(axis=1),
-        "below": (weights * (load < observed[:, None])).sum(axis=1),
-        "up_to": (weights * (load <= observed[:, None])).sum(axis=1),
+        "below": (weights * (load < observed)).sum(axis=1),
+        "up_to": (weights * (load <= observed)).sum(axis=1),
     }
 
 
@@ -67,8 +70,10 @@ def left_out(run: HierarchicalRun) -> pd.DataFrame:
         elpd = _log_sum_exp(log_weights + log_likelihood)
         within_sample = _log_sum_exp(log_likelihood) - np.log(count)
         position = predictive_position(
-            run.cohort.assay, swabs["value"].to_numpy()[rows], replicates[rows], np.exp(log_weights)
+            run.cohort.assay, run.cohort.swabs[rows], replicates[rows], np.exp(log_weights)
         )
+        relative = np.exp(log_likelihood - within_sample[:, None])
+        k[relative.std(axis=1) < _NEARLY_CONSTANT] = np.nan
         scores = {"elpd": elpd, "p_loo": within_sample - elpd, "pareto_k": k}
         blocks.append(pd.DataFrame(scores | position))
     return swabs.join(pd.concat(blocks, ignore_index=True))
@@ -78,7 +83,7 @@ def pointwise_loo(run: HierarchicalRun) -> pd.DataFrame:
     """One row a swab, in the cohort's order: id, time, value, censored, elpd, p_loo, pareto_k.
 
     `pareto_k` is NaN where the weights have no tail to fit: too few draws, or a swab that every
-    draw explains equally well. Trust a swab's `elpd` up to `pareto_k_limit`.
+    draw explains about equally well. Trust a swab's `elpd` up to `pareto_k_limit`.
     """
     return left_out(run)[["id", "time", "value", "censored", "elpd", "p_loo", "pareto_k"]]
 
@@ -111,7 +116,7 @@ def cross_validation(run: HierarchicalRun) -> Finding:
             "score is probably too high. Check them for errors, or try Student-t noise."
         )
     if 0 < k.isna().sum() < count:
-        lines[-1] += f" For {k.isna().sum():,} swabs the weights have no tail to fit a k to."
+        lines[-1] += f" {k.isna().sum():,} swabs have no k: their likelihood is nearly constant."
     summary = {"elpd": elpd, "standard error": error, "p_loo": swabs["p_loo"].sum(), "swabs": count}
     return Finding(
         "loo",

@@ -19,12 +19,18 @@ def verdict(run: Run) -> Finding:
 def data_used(run: Run) -> Finding:
     cohort, assay = run.cohort, run.cohort.assay
     time = cohort.swabs["time"]
+    lowest, highest = cohort.swabs["limit"].agg(["min", "max"])
+    limits = [
+        f"The detection limit is {lowest:g} {assay.unit}"
+        if lowest == highest
+        else f"Each swab has its own detection limit, from {lowest:g} to {highest:g} {assay.unit}"
+    ]
+    others = {"quantification": assay.quantification_limit, "upper": assay.upper_limit}
+    limits += [f"the {name} limit {at:g}" for name, at in others.items() if at is not None]
     used = (
         f"{cohort.name}: {cohort.describe()}. {cohort.time_label}: {time.min():g} to "
-        f"{time.max():g}. The detection limit is {assay.limit:g} {assay.unit}"
+        f"{time.max():g}. {', and '.join(limits)}"
     )
-    if assay.quantification_limit is not None:
-        used += f", and the quantification limit {assay.quantification_limit:g}"
     aside = cohort.set_aside
     lines = [f"{used}.{' Nothing was set aside.' * aside.empty}", *cohort.warnings]
     if cohort.citation:

@@ -40,7 +40,9 @@ def _repeat_study(run: HierarchicalRun, count: int) -> tuple[Floats, Floats]:
     )
     expected = expected_values(cohort, settings, studies)
     sigma = studies["sigma"].values[:, cohort.person]
-    return Observation(cohort.assay, settings.noise).draw(expected, sigma, rng)
+    return Observation(cohort.assay, settings.noise).draw(
+        expected, sigma, cohort.swabs["limit"], rng
+    )
 
 
 def overall_p_value(summaries: Floats) -> float:

@@ -38,8 +38,7 @@ def _quantities(
     labels, values = scalar_draws(draws.isel(individual=[person]).expand_dims("chain"))
     names = labels["parameter"].where(labels["id"] == "", labels["parameter"] + " of a person")
     log_likelihood = Observation(cohort.assay, settings.noise).log_likelihood(
-        cohort.swabs["value"].to_numpy(),
-        cohort.swabs["censored"].to_numpy(),
+        cohort.swabs,
         expected_values(cohort, settings, draws),
         draws["sigma"].values[:, cohort.person],
     )

@@ -15,7 +15,12 @@ from bayescov.prediction.newcomers import given_swabs
 from bayescov.run import HierarchicalRun, Run
 from bayescov.validation.fit.analysis import named
 from bayescov.validation.fit.loo import pareto_k_limit, pointwise_loo
-from bayescov.validation.studies.folds import assign_folds, fit_without, fold_remark
+from bayescov.validation.studies.folds import (
+    assign_folds,
+    fit_without,
+    fold_remark,
+    from_first_positive,
+)
 
 type Runs = dict[str, HierarchicalRun]
 
@@ -80,6 +85,10 @@ def _ranking(scores: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     return table.rename_axis("model").reset_index(), sentence
 
 
+def _aligned_on_peaks(runs: Runs) -> bool:
+    return any(run.cohort.origin == "peak" for run in runs.values())
+
+
 def by_swab(runs: Runs) -> Finding:
     common = _common_swabs(runs)
     loo = {
@@ -96,6 +105,8 @@ def by_swab(runs: Runs) -> Finding:
         f"\nPSIS-LOO on the {len(common):,} swabs that every run used: how well one more swab of a "
         "fitted person is predicted. A swab is unreliable when its Pareto k is too high."
     )
+    if _aligned_on_peaks(runs):
+        sentence += " Times count from each person's peak, which the left-out swab helped to set."
     if not table["converged"].all():
         sentence += f"\nNot converged: {named(table['model'][~table['converged']])}."
     status: Status = "info" if table["converged"].all() else "warn"
@@ -119,22 +130,29 @@ def _fold(
 def by_person(runs: Runs, folds: int, draws: int | None, seed: int, jobs: Jobs) -> Finding:
     common = _common_swabs(runs)
     groups, work = assign_folds(list(common.unique("id")), folds, seed), {}
+    # Times counted from a held-out person's own peak tell the model when that peak is.
+    fixed = [name for name, run in runs.items() if run.settings.infection_day is None]
+    leaking = _aligned_on_peaks(runs) and bool(fixed)
+    realigned = _aligned_on_peaks(runs) and not fixed
     for m, run in enumerate(runs.values()):
-        scored = replace(run.cohort, swabs=run.cohort.swabs[_keys(run.cohort.swabs).isin(common)])
+        cohort = from_first_positive(run.cohort) if realigned else run.cohort
+        scored = replace(cohort, swabs=cohort.swabs[_keys(run.cohort.swabs).isin(common)])
         for i, ids in enumerate(groups):
-            work[f"model-{m}-fold-{i}"] = (
-                run.cohort,
-                run.settings,
-                scored.select(ids),
-                draws,
-                seed + i,
-            )
+            work[f"model-{m}-fold-{i}"] = cohort, run.settings, scored.select(ids), draws, seed + i
     results = jobs.map(_fold, work, "Fitting folds")
     people = pd.concat(
         pd.DataFrame(result).assign(model=name)
         for name, result in zip(np.repeat(list(runs), folds), results, strict=True)
     )
     table, sentence = _ranking(people.pivot(index="id", columns="model", values="score"))
+    if leaking:
+        table = table.set_index("model").loc[list(runs)].reset_index()
+        table[["difference", "difference SE"]] = np.nan
+        sentence = (
+            "Not ranked: times count from each held-out person's own peak, which gives the answer "
+            f"away, most of all to {named(fixed)}, with a fixed day of infection. To rank by "
+            "person, compare only models that estimate that day, or use validate forecasts."
+        )
     table["R-hat"] = people.groupby("model")["r_hat"].max()[table["model"]].to_numpy()
     mixed, remark = fold_remark(people["r_hat"].tolist())
     noise = np.sqrt((1 / people["effective"]).groupby(people["model"].to_numpy()).sum()).max()
@@ -143,7 +161,9 @@ def by_person(runs: Runs, folds: int, draws: int | None, seed: int, jobs: Jobs) 
         f"other {folds - 1} of {folds} folds: how well a new person is predicted. Importance "
         f"sampling adds an error of about {noise:.1f} to a total. {remark}"
     )
-    status: Status = "info" if mixed else "warn"
+    if realigned:
+        sentence += " Times were counted again from each first positive swab, to hide the peak."
+    status: Status = "info" if mixed and not leaking else "warn"
     details = {"people": people[["model", "id", "score", "effective"]]}
     return Finding(
         "comparison_by_person", "Leaving out whole people", status, sentence, table, details

@@ -61,14 +61,14 @@ def _fold(
             continue
         rest = replace(cohort, swabs=swabs[order >= given])
         seen = replace(cohort, swabs=swabs[order < given]).select(rest.ids)
-        observed = rest.swabs["value"].to_numpy(), rest.swabs["censored"].to_numpy()
         for method, model, people in _forecasts(population, seen, seed, rng):
             expected = expected_values(rest, model, people)
             solved = np.isfinite(expected).all(axis=1)
             sigma = people["sigma"].values[solved][:, rest.person]
-            scores = score_swabs(observation, *observed, expected[solved], sigma, rng)
+            scores = score_swabs(observation, rest.swabs, expected[solved], sigma, rng)
+            scored = rest.swabs[["id", "time", "value", "censored"]]
             tables.append(
-                rest.swabs.drop(columns="row").assign(given=given, method=method, **scores)
+                scored.assign(given=given, method=method, **scores, limit=rest.swabs["limit"])
             )
     table = pd.concat(tables) if tables else pd.DataFrame()
     return {name: np.array(column.tolist()) for name, column in table.items()} | {"r_hat": r_hat}

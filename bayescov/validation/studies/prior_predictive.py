@@ -42,9 +42,8 @@ def prior_predictive(cohort: Cohort, settings: HierarchicalSettings, seed: int) 
     expected = expected_values(cohort, settings, draws)
     solved = np.isfinite(expected).all(axis=1)
     draws, expected = draws.isel(draw=solved), expected[solved]
-    simulated = _summaries(
-        cohort, *observation.draw(expected, draws["sigma"].values[:, cohort.person], rng)
-    )
+    sigma = draws["sigma"].values[:, cohort.person]
+    simulated = _summaries(cohort, *observation.draw(expected, sigma, cohort.swabs["limit"], rng))
     observed = _summaries(
         cohort, *(cohort.swabs[name].to_numpy()[None] for name in ("value", "censored"))
     )
@@ -60,9 +59,8 @@ def prior_predictive(cohort: Cohort, settings: HierarchicalSettings, seed: int) 
     times = np.linspace(cohort.swabs["time"].min(), cohort.swabs["time"].max(), 100)
     some = draws.isel(individual=slice(None, None, -(-len(cohort.ids) // 8)))
     curves = expected_curves(cohort, settings, some, times)
-    swabs = observation.draw(curves, some["sigma"].values[..., None], rng)[0].reshape(
-        -1, len(times)
-    )
+    swabs, _ = observation.draw(curves, some["sigma"].values[..., None], cohort.assay.limit, rng)
+    swabs = swabs.reshape(-1, len(times))
     tail = (1 - INTERVAL) / 2
     levels = {"lowest": tail, "low": 0.25, "median": 0.5, "high": 0.75, "highest": 1 - tail}
     band = dict(zip(levels, order_statistics(swabs, levels.values()), strict=True))

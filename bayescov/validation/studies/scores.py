@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from bayescov.cohort import MEASURED, NEGATIVE
 from bayescov.findings import INTERVAL
-from bayescov.inference.observation import Observation
-from bayescov.solver import Floats, Integers
+from bayescov.inference.observation import Observation, Results
+from bayescov.solver import Floats
 
 _CRPS_DRAWS = 2000
 
@@ -20,8 +19,7 @@ def crps(draws: Floats, observed: Floats) -> Floats:
 
 def score_swabs(
     observation: Observation,
-    value: Floats,
-    censored: Integers,
+    swabs: Results,
     expected: Floats,
     sigma: Floats,
     rng: np.random.Generator,
@@ -33,21 +31,16 @@ def score_swabs(
     that this range lies within the central interval, so a calibrated forecast covers exactly its
     stated share.
     """
-    log_score = logsumexp(observation.log_likelihood(value, censored, expected, sigma), axis=0)
+    log_score = logsumexp(observation.log_likelihood(swabs, expected, sigma), axis=0)
     rows = np.arange(_CRPS_DRAWS) % len(expected)
-    reported, _ = observation.draw(expected[rows], sigma[rows], rng)
-
-    def below(threshold: Floats | float) -> Floats:
-        return observation.probability_below(threshold, expected, sigma).mean(axis=0)
-
-    top, tail = below(value), (1 - INTERVAL) / 2
-    bottom = np.select(
-        [censored == MEASURED, censored == NEGATIVE], [top, 0], below(observation.assay.limit)
-    )
+    reported, _ = observation.draw(expected[rows], sigma[rows], swabs["limit"], rng)
+    bottom, top = (p.mean(axis=0) for p in observation.probability_range(swabs, expected, sigma))
+    tail = (1 - INTERVAL) / 2
     overlap = np.clip(top, tail, 1 - tail) - np.clip(bottom, tail, 1 - tail)
     inside = ((tail <= top) & (top <= 1 - tail)).astype(float)
+    ends = np.quantile(reported, [0.5, tail, 1 - tail], axis=0)
     return {
         "log_score": log_score - np.log(len(expected)),
-        "crps": crps(reported, value),
+        "crps": crps(reported, np.asarray(swabs["value"])),
         "covered": np.divide(overlap, top - bottom, out=inside, where=top > bottom),
-    }
+    } | dict(zip(("forecast", "forecast_lower", "forecast_upper"), ends, strict=True))
