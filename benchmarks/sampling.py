@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayescov.inference.chains import saved_variables
-from bayescov.inference.convergence import diagnose
+from bayescov.inference.convergence import diagnose, meets_limits
 from bayescov.inference.hierarchical import sample_posterior
 from bayescov.inference.model import hierarchical_model
 from bayescov.inference.sampling import Sampling
@@ -20,12 +20,14 @@ _NUMPYRO_WARM_UP = 30
 
 
 def report(name, posterior, seconds, ours=None):
+    """A run that has not converged gets no rate, as its ESS means nothing."""
     table = diagnose(posterior)
     rate = table["ess_bulk"].min() / seconds
+    outcome = f"{rate:.3g} effective draws a second" + (f": {ours / rate:.0f}×" if ours else "")
     print(
         f"{name}: {posterior.sizes['chain']} × {posterior.sizes['draw']} draws in {seconds:.0f} s, "
-        f"R-hat {table['r_hat'].max():.3f}, ESS {table['ess_bulk'].min():.0f}, {rate:.3g} a second"
-        + (f": {ours / rate:.0f}×" if ours else ""),
+        f"R-hat {table['r_hat'].max():.3f}, "
+        + (outcome if meets_limits(table).all() else "not converged"),
         flush=True,
     )
     return rate
