@@ -3,20 +3,20 @@
 The names below and the figure functions in `bayescov.plots` are the public interface.
 """
 
-from bayescov.lazy import lazy_getattr
-from bayescov.locations import give_libraries_a_home
+from bayescov.support.lazy import lazy_getattr
+from bayescov.support.locations import give_libraries_a_home
 
 give_libraries_a_home()
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "InputError": "errors",
-    "SolverError": "errors",
+    "InputError": "support.errors",
+    "SolverError": "support.errors",
     "read_cohort": "cohort",
     "define_system": "ode",
     "simulate": "solver",
-    "PopulationStep": "inference.step.method",
+    "PopulationStep": "sampler.step.method",
     "build_model": "api.fitting",
     "fit_hierarchical": "api.fitting",
     "fit_mle": "api.fitting",
@@ -27,7 +27,7 @@ _HOMES = {
     "reproduce": "api.paper",
     "steady_states": "ode.stability",
     "eigenvalues": "ode.stability",
-    "write_report": "report.fit",
+    "write_report": "analyses.fit.page",
     "forecast": "api.predictions",
     "compare": "api.validation",
     "validate_prior": "api.validation",

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 from bayescov.cohort import read_cohort
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 PARTS = ("kernel", "peak", "mle", "sampling", "scale", "waits")
 

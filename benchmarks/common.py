@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 import bayescov
-from bayescov.inference.observation import usable_swabs
-from bayescov.inference.settings import read_settings
+from bayescov.model.noise import usable_swabs
+from bayescov.model.settings import read_settings
 from bayescov.solver import edges_of
 
 SETTINGS = read_settings("hierarchical")

@@ -6,9 +6,9 @@ from scipy.optimize import minimize
 from scipy.stats import norm, qmc
 
 import bayescov
-from bayescov.inference.mle import estimate
-from bayescov.inference.settings import read_settings
-from bayescov.jobs import Jobs
+from bayescov.mle import estimate
+from bayescov.model.settings import read_settings
+from bayescov.support.jobs import Jobs
 from benchmarks import common
 
 LOWER, UPPER = np.array([2, -10, -4, -2]), np.array([3, -4, 0, 1])

@@ -5,13 +5,13 @@ import time
 import numpy as np
 import xarray as xr
 
-from bayescov.inference.chains import saved_variables
-from bayescov.inference.convergence import diagnose, meets_limits
-from bayescov.inference.hierarchical import sample_posterior
-from bayescov.inference.model import hierarchical_model
-from bayescov.inference.sampling import Sampling
-from bayescov.jobs import Jobs
+from bayescov.model.hierarchical import hierarchical_model
 from bayescov.run.run import pooled_draws
+from bayescov.sampler.chains import saved_variables
+from bayescov.sampler.convergence import diagnose, meets_limits
+from bayescov.sampler.posterior import sample_posterior
+from bayescov.sampler.sampling import Sampling
+from bayescov.support.jobs import Jobs
 from benchmarks import common
 from benchmarks.common import KE, SETTINGS
 

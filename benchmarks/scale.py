@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayescov.inference.chains import STATE, part, population_stretch
+from bayescov.sampler.chains import STATE, part, population_stretch
 from benchmarks import common
 from benchmarks.common import KE, SETTINGS
 

@@ -29,7 +29,7 @@ def measure(label, arguments, environment, folder):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        from bayescov.locations import download_dir
+        from bayescov.support.locations import download_dir
 
         caches = {
             "BAYESCOV_DATA_DIR": str(download_dir().resolve()),

@@ -7,20 +7,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from bayescov.cohort import Cohort, Data, read_cohort
-from bayescov.inference.observation import usable_swabs
-from bayescov.inference.sampling import Sampling
-from bayescov.inference.settings import (
+from bayescov.model.noise import usable_swabs
+from bayescov.model.settings import (
     HierarchicalSettings,
     MleSettings,
     ModelChoice,
     Settings,
     choose_settings,
 )
-from bayescov.jobs import Jobs
 from bayescov.ode import System
 from bayescov.run import HierarchicalRun, MleRun, save_run
 from bayescov.run.fitting import run_hierarchical, run_mle, work_identity
 from bayescov.run.folder import progress_store, require_replaceable
+from bayescov.sampler.sampling import Sampling
+from bayescov.support.jobs import Jobs
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -58,7 +58,7 @@ def _fit[R: (MleRun, HierarchicalRun)](
                 return run
             run = save_run(run, folder)
 
-        from bayescov.report.fit import report_in
+        from bayescov.analyses.fit.page import report_in
 
         jobs.console.print("Writing the report")
         report_in(folder, run, pdf, jobs)
@@ -120,7 +120,7 @@ def build_model(
     data: Data = None, model: ModelChoice = None, *, system: System | None = None
 ) -> "pm.Model":
     """The PyMC model that `fit_hierarchical` samples, to extend or to sample yourself."""
-    from bayescov.inference.model import hierarchical_model
+    from bayescov.model.hierarchical import hierarchical_model
 
     cohort = read_cohort(data)
     settings = choose_settings(HierarchicalSettings, model, cohort, system)

@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
+from bayescov.analyses.reproduce.comparison import read_ke_parameters
+from bayescov.analyses.reproduce.numbers import (
+    Reproduction,
+    reproduce_paper,
+    require_paper_fit,
+)
 from bayescov.api.fitting import fit_mle
 from bayescov.prediction.checks import require_seed
 from bayescov.run import Run, load_run
 from bayescov.run.folder import require_writable
-from bayescov.validation.paper import (
-    Reproduction,
-    read_ke_parameters,
-    reproduce_paper,
-    require_paper_fit,
-)
 
 
 def reproduce(
@@ -37,7 +37,7 @@ def reproduce(
     )
     result = reproduce_paper(fit, ke, seed)
     if out is not None:
-        from bayescov.report.paper import write_reproduction
+        from bayescov.analyses.reproduce.page import write_reproduction
 
         write_reproduction(result, Path(out), pdf)
     return result

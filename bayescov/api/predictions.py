@@ -6,13 +6,13 @@ a maximum-likelihood run, each person's estimates. `individual` narrows them to 
 
 from pathlib import Path
 
+from bayescov.analyses.forecast.numbers import Forecast, forecast_people
+from bayescov.analyses.predict.numbers import Prediction, predict_infection
+from bayescov.analyses.treat.numbers import Regimen, Treatment, predict_treatment
 from bayescov.cohort import Data, read_cohort
 from bayescov.prediction.features import HORIZON
-from bayescov.prediction.forecast import Forecast, forecast_people
-from bayescov.prediction.infection import Prediction, predict_infection
 from bayescov.prediction.people import DRAWS
 from bayescov.prediction.reinfection import Reinfection, predict_reinfection
-from bayescov.prediction.treatment import Regimen, Treatment, predict_treatment
 from bayescov.run import Run, load_run
 from bayescov.run.folder import require_writable
 

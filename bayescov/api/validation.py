@@ -8,25 +8,25 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from bayescov.analyses.calibration.numbers import calibration
+from bayescov.analyses.compare import numbers as comparison
+from bayescov.analyses.held_out.numbers import held_out_forecasts
+from bayescov.analyses.onset.numbers import onset_recovery
+from bayescov.analyses.prior.numbers import prior_predictive
+from bayescov.analyses.sensitivity.numbers import prior_sensitivity
 from bayescov.api.fitting import announce
 from bayescov.cohort import Cohort, Data, read_cohort
-from bayescov.errors import InputError
-from bayescov.findings import Finding
-from bayescov.inference.observation import usable_swabs
-from bayescov.inference.sampling import Sampling
-from bayescov.inference.settings import HierarchicalSettings, ModelChoice, choose_settings
-from bayescov.jobs import Jobs
+from bayescov.evaluation import folds as fold_fits
+from bayescov.model.noise import usable_swabs
+from bayescov.model.settings import HierarchicalSettings, ModelChoice, choose_settings
 from bayescov.ode import System
+from bayescov.report.findings import Finding
 from bayescov.run import Run, load_run
 from bayescov.run.fitting import work_identity
 from bayescov.run.folder import progress_store, require_writable
-from bayescov.validation.studies import comparison
-from bayescov.validation.studies import folds as fold_fits
-from bayescov.validation.studies.calibration import calibration
-from bayescov.validation.studies.holdout import held_out_forecasts
-from bayescov.validation.studies.onset import onset_recovery
-from bayescov.validation.studies.prior_predictive import prior_predictive
-from bayescov.validation.studies.sensitivity import prior_sensitivity
+from bayescov.sampler.sampling import Sampling
+from bayescov.support.errors import InputError
+from bayescov.support.jobs import Jobs
 
 type Out = str | Path | None
 

@@ -7,8 +7,8 @@ import typer
 
 from bayescov import __version__
 from bayescov.cli import data, fitting, predictions, validation
-from bayescov.collector import collect_rarely
-from bayescov.errors import InputError, SolverError, WorkerError
+from bayescov.support.collector import collect_rarely
+from bayescov.support.errors import InputError, SolverError, WorkerError
 
 _BAD_INPUT = 2
 

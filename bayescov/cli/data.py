@@ -38,8 +38,8 @@ def check(
     table: dict[str, Any],
 ) -> None:
     """Show how a table is read, what is set aside and why, and plot the swabs."""
+    from bayescov.analyses.check.account import account, cohort_csv, csv_remarks
     from bayescov.cohort import explain_cohort
-    from bayescov.cohort.account import account, cohort_csv, csv_remarks
 
     reading = explain_cohort(data, **table)
     if csv:
@@ -49,6 +49,6 @@ def check(
         return
     typer.echo(account(reading, width=min(shutil.get_terminal_size((100, 24)).columns, 100)))
 
-    from bayescov.plots.cohort import save_cohort_plot
+    from bayescov.analyses.check.figures import save_cohort_plot
 
     typer.echo(f"\nPlot: {save_cohort_plot(reading.cohort, out)}")

@@ -16,7 +16,7 @@ NOT_CONVERGED = 3
 
 
 def _summarise(run: "Run", out: Path) -> None:
-    from bayescov.report.fit import headline
+    from bayescov.analyses.fit.page import headline
 
     print_findings(headline(run), out / "report.html")
     if not run.converged:
@@ -94,7 +94,7 @@ def fit_hierarchical(
 
 def report(run: RunArgument = None, out: Out = None, pdf: Pdf = False) -> None:
     """Write a run's report.html, figures and tables again."""
-    from bayescov.report.fit import write_report
+    from bayescov.analyses.fit.page import write_report
     from bayescov.run import latest_run
 
     print_findings([], write_report(run or latest_run(), out=out, pdf=pdf))

@@ -10,7 +10,7 @@ from bayescov.cli.printing import print_findings
 from bayescov.cli.table_options import with_table_options
 
 if TYPE_CHECKING:
-    from bayescov.findings import Finding
+    from bayescov.report.findings import Finding
 
 Out = Annotated[Path | None, Option(help="The folder to write to. Default: the run's own.")]
 Individual = Annotated[

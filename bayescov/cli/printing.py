@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from bayescov.findings import Finding
+    from bayescov.report.findings import Finding
 
 _MOST_ROWS = 40
 
@@ -16,7 +16,7 @@ def print_findings(findings: Iterable["Finding"], page: Path | None = None) -> N
     from rich.table import Table
     from rich.text import Text
 
-    from bayescov.findings import cell_text
+    from bayescov.report.findings import cell_text
 
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:

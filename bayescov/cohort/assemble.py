@@ -18,7 +18,7 @@ from bayescov.cohort.results import MISSING, UNMEASURED, Result, read_results
 from bayescov.cohort.series import warn_of_mixed_series, warn_of_second_infections
 from bayescov.cohort.table import Table
 from bayescov.cohort.times import read_times, warn_of_hours
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 _UNMEASURED, _UNDATED = "a positive result but no number", "a result but no day"
 

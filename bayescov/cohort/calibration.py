@@ -15,7 +15,7 @@ from bayescov.cohort.options import Options, Scale
 from bayescov.cohort.results import Result
 from bayescov.cohort.table import Table
 from bayescov.cohort.vocabulary import names_control_gene, unit_named
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 _OTHER_UNITS = {"ul", "μl", "l", "reaction", "rxn", "ln", "log2"}
 

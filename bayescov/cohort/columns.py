@@ -8,7 +8,7 @@ from bayescov.cohort.cells import Cell, folded, letters, listed, number, shown, 
 from bayescov.cohort.dates import looks_like_date
 from bayescov.cohort.options import Options, Scale
 from bayescov.cohort.vocabulary import VIRAL_GENES, names_control_gene, says, spaced, unit_named
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 _USUAL_NAMES = {
     "id": re.compile(r"id|(person|participant|subject|patient|individual|u?subj)(id)?"),

@@ -16,7 +16,7 @@ from bayescov.cohort.cells import (
 from bayescov.cohort.columns import Layout
 from bayescov.cohort.options import Covariate, Options
 from bayescov.cohort.table import Table
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 
 def _by_person(table: Table, column: int, ids: dict[int, str], first: bool) -> dict[str, Cell]:

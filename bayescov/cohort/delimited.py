@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from bayescov.cohort.limits import MAX_ROWS, MAX_TITLE_ROWS
 from bayescov.cohort.options import Options
 from bayescov.cohort.table import Rows, Table, filled_rows, locate_header, too_large, under_header
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.

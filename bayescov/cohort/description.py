@@ -5,9 +5,9 @@ from pathlib import Path
 from pydantic import Field
 
 from bayescov.cohort.options import Options
-from bayescov.errors import InputError
-from bayescov.locations import bundled
-from bayescov.settings_file import Section, read_toml, validate
+from bayescov.support.errors import InputError
+from bayescov.support.locations import bundled
+from bayescov.support.settings_file import Section, read_toml, validate
 
 
 class Download(Section):

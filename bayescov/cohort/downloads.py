@@ -6,8 +6,8 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from bayescov.cohort.description import Download, bundled_studies, load_description
-from bayescov.errors import InputError
-from bayescov.locations import download_dir
+from bayescov.support.errors import InputError
+from bayescov.support.locations import download_dir
 
 _TIMEOUT_SECONDS = 20
 

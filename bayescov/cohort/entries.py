@@ -8,8 +8,8 @@ from bayescov.cohort.columns import Layout
 from bayescov.cohort.limits import MAX_ROWS
 from bayescov.cohort.options import Options
 from bayescov.cohort.table import Table, too_large
-from bayescov.errors import InputError
-from bayescov.files import unprotect
+from bayescov.support.errors import InputError
+from bayescov.support.files import unprotect
 
 _YES_AND_NO = {"true": 1, "yes": 1, "false": 0, "no": 0}
 

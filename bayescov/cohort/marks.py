@@ -13,7 +13,7 @@ from bayescov.cohort.entries import Entry
 from bayescov.cohort.options import Options, Scale
 from bayescov.cohort.table import Table
 from bayescov.cohort.vocabulary import says, spaced
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 LIMIT_RANGES = {"cn": (15, 60), "ct": (15, 60), "log10": (-5, 8), "copies": (1e-5, 1e8)}
 UPPER_LIMIT_RANGES = {"cn": (1, 30), "ct": (1, 30), "log10": (1, 15), "copies": (10, 1e15)}

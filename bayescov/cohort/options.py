@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from bayescov.cohort.cells import text
 from bayescov.cohort.origins import Origin
-from bayescov.settings_file import Section
+from bayescov.support.settings_file import Section
 
 Scale = Literal["cn", "ct", "copies", "log10"]
 DateOrder = Literal["dmy", "mdy", "ymd"]

@@ -18,9 +18,9 @@ from bayescov.cohort.description import (
 from bayescov.cohort.downloads import verified
 from bayescov.cohort.options import Options
 from bayescov.cohort.sources import read_file, read_frame
-from bayescov.errors import InputError
-from bayescov.locations import download_dir
-from bayescov.settings_file import validate
+from bayescov.support.errors import InputError
+from bayescov.support.locations import download_dir
+from bayescov.support.settings_file import validate
 
 type Data = str | os.PathLike[str] | pd.DataFrame | Cohort | None
 

@@ -22,7 +22,7 @@ from bayescov.cohort.marks import Mark, read_marks
 from bayescov.cohort.options import Options, Scale
 from bayescov.cohort.table import Table
 from bayescov.cohort.vocabulary import says
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 MISSING, UNMEASURED = -1, -2  # no result; and a positive one without a number
 

@@ -8,8 +8,8 @@ from bayescov.cohort.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from bayescov.cohort.options import Options
 from bayescov.cohort.table import Table, too_large
 from bayescov.cohort.vocabulary import says, unit_named
-from bayescov.errors import InputError
-from bayescov.settings_file import MAX_NESTING, too_deep
+from bayescov.support.errors import InputError
+from bayescov.support.settings_file import MAX_NESTING, too_deep
 
 _ORIGINS = {
     "symptom onset": "symptoms",

@@ -12,7 +12,7 @@ from bayescov.cohort.options import Options
 from bayescov.cohort.shedding_hub import read_shedding_hub
 from bayescov.cohort.table import Table, filled_rows, too_large, under_header
 from bayescov.cohort.workbook import read_workbook
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _UNSUPPORTED = {

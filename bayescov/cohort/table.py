@@ -8,7 +8,7 @@ from bayescov.cohort.cells import Cell, shown, tidy
 from bayescov.cohort.columns import find_column, header_score
 from bayescov.cohort.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_TITLE_ROWS
 from bayescov.cohort.options import Options
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 type Rows = dict[int, list[Cell]]
 

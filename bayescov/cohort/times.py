@@ -17,7 +17,7 @@ from bayescov.cohort.options import DAYS_TO_PEAK, DateOrder, Options
 from bayescov.cohort.origins import EVENTS, Origin
 from bayescov.cohort.table import Table
 from bayescov.cohort.vocabulary import spaced
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 _DAY = re.compile(r"(?:(?:day|d) ?)?(.+?)(?: ?(?:days?|d|(?P<hours>h|hrs?|hours?|hpi)))?")
 _HOURS, _OTHER_UNITS = (

@@ -12,7 +12,7 @@ from bayescov.cohort.cells import folded, listed
 from bayescov.cohort.limits import MAX_TITLE_ROWS, MAX_UNPACKED_MEGABYTES
 from bayescov.cohort.options import Options
 from bayescov.cohort.table import Table, filled_rows, locate_header, too_large, under_header
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 type Records = Iterator[tuple[int, list[object]]]
 

@@ -1,7 +1,7 @@
 """The equations that ship with the package. Rates are per day; epsilon is antiviral efficacy."""
 
-from bayescov.errors import InputError
 from bayescov.ode.system import System, define_system
+from bayescov.support.errors import InputError
 
 # Schuh, Markov, Veliov and Stilianakis 2024, doi:10.1016/j.mbs.2024.109178
 SCHUH = define_system(

@@ -10,10 +10,10 @@ import sympy
 from numpy.typing import NDArray
 from sympy.polys.polyerrors import BasePolynomialError
 
-from bayescov.errors import InputError
 from bayescov.ode.catalogue import find_system
 from bayescov.ode.symbolic import derivatives, symbol
 from bayescov.ode.system import System
+from bayescov.support.errors import InputError
 
 _DIGITS = 30
 # An eigenvalue this small, relative to the largest, is rounding error around zero.

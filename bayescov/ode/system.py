@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from bayescov.errors import InputError
 from bayescov.ode.expressions import evaluate, names_in
-from bayescov.settings_file import Section, validate
+from bayescov.support.errors import InputError
+from bayescov.support.settings_file import Section, validate
 
 # Numbers and SymPy expressions are welcome; they are kept as text so that a run can store them.
 Expression = Annotated[str, BeforeValidator(str)]

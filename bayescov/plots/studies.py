@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayescov.cohort import Cohort
-from bayescov.findings import INTERVAL, LOWER, UPPER, Finding
-from bayescov.plots.bands import figure_of
-from bayescov.plots.style import (
+from bayescov.report.bands import figure_of
+from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding
+from bayescov.report.style import (
     BLUE,
     GREY,
     PALETTE,

@@ -1,1 +1,1 @@
-"""What a saved run predicts. Nothing here refits."""
+"""What several predictions need: whom they are for, courses of infection, and summaries."""

@@ -2,7 +2,7 @@
 
 from numbers import Integral, Real
 
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 LAST_DAY = 730.0
 _MOST_DRAWS = 100_000

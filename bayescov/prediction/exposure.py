@@ -9,8 +9,8 @@ import xarray as xr
 from bayescov.cohort import Assay
 from bayescov.ode import System
 from bayescov.prediction.course import Change, Course, Flags, Moment, even_grid, follow
-from bayescov.prediction.curves import first_rise, log10_load, peak
 from bayescov.prediction.features import has_threshold, is_cleared, log10_limit
+from bayescov.prediction.measures import first_rise, log10_load, peak
 from bayescov.solver import Floats
 
 FOLLOW_UP = 60.0

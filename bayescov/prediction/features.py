@@ -7,8 +7,8 @@ import numpy as np
 from bayescov.cohort import Assay
 from bayescov.ode import System
 from bayescov.prediction.course import Course, Flags, Moment, even_grid, follow, knows
-from bayescov.prediction.curves import first_rise, log10_load, peak, time_above
 from bayescov.prediction.infectiousness import INFECTIOUS_LOAD
+from bayescov.prediction.measures import first_rise, log10_load, peak, time_above
 from bayescov.solver import Floats
 
 HORIZON = 90.0

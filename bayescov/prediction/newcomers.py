@@ -13,12 +13,12 @@ from scipy.special import logsumexp
 
 from bayescov.cohort import Cohort
 from bayescov.cohort.origins import days_since_infection
-from bayescov.inference.observation import Observation, noise_unit
-from bayescov.inference.predictive import expected_values
-from bayescov.inference.settings import HierarchicalSettings
-from bayescov.inference.step.clustering import fit_mixture
-from bayescov.inference.step.scouting import resample, scout
-from bayescov.prediction.population import log10_rate_distribution
+from bayescov.model.noise import Observation, noise_unit
+from bayescov.model.population import log10_rate_distribution
+from bayescov.model.predictive import expected_values
+from bayescov.model.settings import HierarchicalSettings
+from bayescov.sampler.step.clustering import fit_mixture
+from bayescov.sampler.step.scouting import resample, scout
 from bayescov.solver import Floats, Integers, edges_of
 
 DRAWS = 1000

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescov.errors import InputError, SolverError
-from bayescov.inference.settings import Settings
+from bayescov.model.population import new_people
+from bayescov.model.settings import Settings
 from bayescov.prediction.course import GRID_STEP, Moment
-from bayescov.prediction.population import new_people
 from bayescov.run import HierarchicalRun, Run
 from bayescov.run.run import pooled_draws
+from bayescov.support.errors import InputError, SolverError
 
 NEW, FITTED = "new people", "fitted people"
 DRAWS = 4000

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescov.errors import InputError
-from bayescov.findings import LOWER, UPPER, Finding, Status
 from bayescov.prediction import exposure, summary
 from bayescov.prediction.checks import LAST_DAY, require_between, require_sampling
 from bayescov.prediction.course import drawing_grid, follow
@@ -15,7 +13,9 @@ from bayescov.prediction.exposure import FOLLOW_UP, PAPER_VARIANTS, Variant
 from bayescov.prediction.features import is_cleared
 from bayescov.prediction.people import FITTED, People, choose_people
 from bayescov.prediction.summary import interval, interval_text, percent, solved
+from bayescov.report.findings import LOWER, UPPER, Finding, Status
 from bayescov.run import Run
+from bayescov.support.errors import InputError
 
 _SWEEP_DRAWS = 1000
 _CURVES = ("V", "B", "B_thres")

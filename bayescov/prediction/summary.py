@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescov.findings import INTERVAL, LOWER, UPPER, Finding, Status, cell_text
 from bayescov.prediction.course import Course, Flags
 from bayescov.prediction.people import People
+from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding, Status, cell_text
 from bayescov.run import MleRun, Run
 from bayescov.solver import Floats
 

@@ -1,1 +1,1 @@
-"""Pages that render findings and figures."""
+"""What all pages share: findings, the template and the style of figures."""

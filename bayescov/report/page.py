@@ -10,10 +10,10 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bayescov import __version__
-from bayescov.collector import collector_paused
-from bayescov.errors import InputError
-from bayescov.files import write_csv, write_text
-from bayescov.findings import Finding, cell_text
+from bayescov.report.findings import Finding, cell_text
+from bayescov.support.collector import collector_paused
+from bayescov.support.errors import InputError
+from bayescov.support.files import write_csv, write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

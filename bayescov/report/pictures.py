@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from bayescov.files import replacing
+from bayescov.support.files import replacing
 
 _DOTS_AN_INCH, _CSS_PIXELS_AN_INCH = 150, 96
 

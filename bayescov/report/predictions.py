@@ -5,23 +5,28 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayescov.files import write_csv
-from bayescov.findings import INTERVAL
-from bayescov.plots.covariates import plot_covariate_effects
-from bayescov.plots.predictions import plot_clearance, plot_course, plot_features, plot_treatment
-from bayescov.plots.reinfection import (
+from bayescov.analyses.fit.figures.covariates import plot_covariate_effects
+from bayescov.analyses.fit.findings.covariates import covariate_findings
+from bayescov.analyses.predict.figures import (
+    plot_clearance,
+    plot_course,
+    plot_features,
+    plot_treatment,
+)
+from bayescov.analyses.predict.numbers import Prediction
+from bayescov.analyses.treat.numbers import Treatment
+from bayescov.prediction.exposure import missing_for_reinfection
+from bayescov.prediction.features import HORIZON
+from bayescov.prediction.reinfection import Reinfection, predict_reinfection
+from bayescov.prediction.reinfection_figure import (
     plot_reinfection,
     plot_reinfection_by_day,
     plot_reinfection_map,
 )
-from bayescov.prediction.covariate_effects import covariate_findings
-from bayescov.prediction.exposure import missing_for_reinfection
-from bayescov.prediction.features import HORIZON
-from bayescov.prediction.infection import Prediction
-from bayescov.prediction.reinfection import Reinfection, predict_reinfection
-from bayescov.prediction.treatment import Treatment
+from bayescov.report.findings import INTERVAL
 from bayescov.report.page import Illustration, Section, write_page
 from bayescov.run import Run
+from bayescov.support.files import write_csv
 
 _REPORT_DRAWS = 1000
 _BANDS = f"Lines are medians, and bands hold 50% and {INTERVAL:.0%} of the draws on each day."

@@ -4,13 +4,13 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from bayescov.analyses.forecast.figures import MOST_PEOPLE, plot_forecast
+from bayescov.analyses.forecast.numbers import Forecast
 from bayescov.cohort import Cohort
-from bayescov.findings import Finding
 from bayescov.plots import studies
-from bayescov.plots.forecast import MOST_PEOPLE, plot_forecast
-from bayescov.plots.style import mark_synthetic
-from bayescov.prediction.forecast import Forecast
+from bayescov.report.findings import Finding
 from bayescov.report.page import Illustration, Section, write_page
+from bayescov.report.style import mark_synthetic
 
 
 def _figure(finding: Finding, cohort: Cohort) -> tuple[Figure, str]:

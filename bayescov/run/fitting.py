@@ -10,12 +10,12 @@ from typing import Any
 
 from bayescov import __version__
 from bayescov.cohort import Cohort
-from bayescov.compiling import source_digest
-from bayescov.inference.observation import usable_swabs
-from bayescov.inference.sampling import Sampling
-from bayescov.inference.settings import HierarchicalSettings, MleSettings, Settings
-from bayescov.jobs import Jobs
+from bayescov.model.noise import usable_swabs
+from bayescov.model.settings import HierarchicalSettings, MleSettings, Settings
 from bayescov.run.run import HierarchicalRun, MleRun
+from bayescov.sampler.sampling import Sampling
+from bayescov.support.compiling import source_digest
+from bayescov.support.jobs import Jobs
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pytensor", "pymc", "nutpie", "arviz-stats", "xarray")
 
@@ -53,7 +53,7 @@ def _record(cohort: Cohort, result: Any, started: float, **options: Any) -> dict
 
 
 def run_mle(cohort: Cohort, settings: MleSettings, seed: int, starts: int, jobs: Jobs) -> MleRun:
-    from bayescov.inference.mle import estimate
+    from bayescov.mle import estimate
 
     started, usable = time.perf_counter(), usable_swabs(cohort, settings)
     fit = estimate(usable, settings, seed, starts, jobs)
@@ -71,9 +71,9 @@ def run_mle(cohort: Cohort, settings: MleSettings, seed: int, starts: int, jobs:
 def run_hierarchical(
     cohort: Cohort, settings: HierarchicalSettings, sampling: Sampling, jobs: Jobs
 ) -> HierarchicalRun:
-    jobs.prepare("bayescov.inference.chains", sampling.chains)
-    from bayescov.inference.groups import posterior_tree
-    from bayescov.inference.hierarchical import sample_posterior
+    jobs.prepare("bayescov.sampler.chains", sampling.chains)
+    from bayescov.sampler.groups import posterior_tree
+    from bayescov.sampler.posterior import sample_posterior
 
     started, usable = time.perf_counter(), usable_swabs(cohort, settings)
     samples = sample_posterior(usable, settings, sampling, jobs)

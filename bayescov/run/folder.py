@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bayescov.errors import InputError
-from bayescov.locations import nearest_existing
+from bayescov.support.errors import InputError
+from bayescov.support.locations import nearest_existing
 
 MANIFEST = "run.json"
 

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from bayescov.cohort import Cohort
-from bayescov.inference.mle.objective import parameter_names
-from bayescov.inference.settings import HierarchicalSettings, MleSettings, Settings
-from bayescov.inference.variables import SAMPLED_SCALE
+from bayescov.mle.objective import parameter_names
+from bayescov.model.settings import HierarchicalSettings, MleSettings, Settings
+from bayescov.model.variables import SAMPLED_SCALE
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

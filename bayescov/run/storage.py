@@ -8,12 +8,12 @@ from typing import Any
 import xarray as xr
 
 from bayescov.cohort import Cohort
-from bayescov.errors import InputError
-from bayescov.files import read_csv, write_csv, write_text
-from bayescov.inference.settings import MleSettings, parse_settings
-from bayescov.inference.variables import completed
+from bayescov.model.settings import MleSettings, parse_settings
+from bayescov.model.variables import completed
 from bayescov.run.folder import MANIFEST, publishing
 from bayescov.run.run import HierarchicalRun, MleRun, Run
+from bayescov.support.errors import InputError
+from bayescov.support.files import read_csv, write_csv, write_text
 
 FORMAT_VERSION = 1
 _MANIFEST_FIELDS = ("data_fingerprint", "seed", "converged", "verdict", "details")

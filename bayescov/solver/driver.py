@@ -10,8 +10,8 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from bayescov.compiling import compiled
 from bayescov.solver import layout as at
+from bayescov.support.compiling import compiled
 
 type Floats = NDArray[np.float64]
 type Integers = NDArray[np.int64]

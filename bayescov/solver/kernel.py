@@ -8,12 +8,12 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from bayescov.compiling import read_entry, source_digest, write_entry
 from bayescov.solver import layout
 from bayescov.solver.layout import KernelSpec
+from bayescov.support.compiling import read_entry, source_digest, write_entry
 
 _ROWS_BYTES = 4
-_SOURCES = "solver/*.py", "ode/*.py", "op.py", "compiling.py"
+_SOURCES = "solver/*.py", "ode/*.py", "support/compiling.py"
 
 
 @cache

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayescov.errors import InputError
 from bayescov.ode import System, find_system
 from bayescov.solver.layout import LONGEST_DAYS
 from bayescov.solver.solve import solve
+from bayescov.support.errors import InputError
 
 
 def _numbers(name: str, value: Any) -> xr.DataArray:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayescov.errors import SolverError
 from bayescov.ode import System
 from bayescov.solver import layout
 from bayescov.solver.driver import Floats, Integers, integrate
 from bayescov.solver.kernel import Kernel, load_kernel
 from bayescov.solver.layout import KernelSpec
+from bayescov.support.errors import SolverError
 
 FIT_TOLERANCE = 3e-4
 SIMULATION_TOLERANCE = 1e-7

@@ -4,10 +4,10 @@ import numpy as np
 import sympy
 from scipy.integrate import solve_ivp
 
-from bayescov.errors import SolverError
 from bayescov.ode.symbolic import derivatives, symbol
 from bayescov.solver.driver import Floats, Integers
 from bayescov.solver.solve import LoadSolver
+from bayescov.support.errors import SolverError
 
 
 def _implicitly(solver: LoadSolver, parameters: Floats, times: Floats) -> Floats:

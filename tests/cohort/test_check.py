@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from bayescov.cli.data import check, data
 from bayescov.cli.table_options import with_table_options
 from bayescov.cohort.options import Options
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 TABLE = (
     "id,day,copies,arm\n=1+1,-1,DNQ,[red]\n=1+1,0,123456,[red]\n=1+1,3,,[red]\n=1+1,4,-9,[red]\n"

@@ -5,7 +5,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from bayescov.cohort import download, read_cohort, study_file
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 CONTENT = b"id,time,cn\na,3,20\n"
 

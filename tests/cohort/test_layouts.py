@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from bayescov.cohort import limits, read_cohort
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 
 def swabs(cohort):

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 OPTIONS = {"origin": "first-positive", "intercept": 12, "slope": -0.3, "limit": 40}
 

@@ -9,8 +9,8 @@ import pytest
 import xlwt
 
 from bayescov import InputError, read_cohort
+from bayescov.analyses.check.account import account, cohort_csv, csv_options
 from bayescov.cohort import explain_cohort
-from bayescov.cohort.account import account, cohort_csv, csv_options
 
 CASES = Path(__file__).parent / "cases"
 CT = {"intercept": 11.34, "slope": -0.277, "limit": 40}

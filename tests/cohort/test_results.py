@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from bayescov.cohort import NASAL, Assay, read_cohort
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 CT = {"intercept": 12.0, "slope": -0.3, "limit": 40}
 

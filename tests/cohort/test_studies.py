@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayescov.analyses.check.account import cohort_csv, csv_options
 from bayescov.cohort import NASAL, read_cohort, study_file
-from bayescov.cohort.account import cohort_csv, csv_options
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 import pytest
 
-from bayescov.errors import InputError
+from bayescov.support.errors import InputError
 
 
 def table(*days, heading="date"):

@@ -3,8 +3,8 @@ import pytest
 
 from bayescov import define_system
 from bayescov.prediction.course import Change, Moment, follow
-from bayescov.prediction.curves import first_rise, peak, time_above
 from bayescov.prediction.infectiousness import INFECTIOUS_LOAD, culture_probability
+from bayescov.prediction.measures import first_rise, peak, time_above
 from bayescov.prediction.summary import interval, percent
 
 GROWTH = define_system("growth", equations={"V": "r * V"}, initial={"V": 1})

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from bayescov import InputError
-from bayescov.files import read_csv
-from bayescov.findings import Finding
-from bayescov.plots.style import new_figure
+from bayescov.report.findings import Finding
 from bayescov.report.page import Illustration, Section, write_page
+from bayescov.report.style import new_figure
+from bayescov.support.files import read_csv
 
 
 def test_the_page_embeds_the_files_that_lie_beside_it(tmp_path):

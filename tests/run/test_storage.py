@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import bayescov
-from bayescov.inference.settings import read_settings
+from bayescov.model.settings import read_settings
 from bayescov.run import latest_run, save_run, storage
 
 RELEASED = Path(__file__).parent / "released"

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import bayescov
-from bayescov import compiling
 from bayescov.ode import SCHUH
 from bayescov.solver import kernel
 from bayescov.solver.layout import KernelSpec
+from bayescov.support import compiling
 
 SPEC = KernelSpec(SCHUH, ("p_V", "p_B", "d_B"), "value")
 SIMULATION = "bayescov.simulate([6], p_V=200, p_B=1e-7, d_B=0.05).V.item()"
@@ -77,7 +77,7 @@ def test_reordered_equations_get_a_kernel_of_their_own(part):
 
 
 TINY_GRAPH = """
-import bayescov.op, pytensor, pytensor.tensor as pt
+import bayescov.solver.op, pytensor, pytensor.tensor as pt
 x = pt.dvector()
 print(pytensor.function([x], 2 * x, mode="NUMBA")([21.0])[0])
 """

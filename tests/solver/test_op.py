@@ -10,8 +10,8 @@ import pytest
 from reference import RATES
 
 from bayescov.ode import SCHUH
-from bayescov.op import CohortSolve, viral_load
 from bayescov.solver import LoadSolver
+from bayescov.solver.op import CohortSolve, viral_load
 
 SOLVER = LoadSolver.of(SCHUH, RATES, tolerance=1e-9)
 LOG_RATES = np.log([[200, 1e-7, 0.05], [150, 1e-6, 0.2], [300, 1e-8, 0.01]])

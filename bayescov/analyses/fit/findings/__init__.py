@@ -1,0 +1,1 @@
+"""The statistics by which a fit is judged."""

@@ -1,0 +1,113 @@
+"""Each person's fitted curve, for either kind of run."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from bayescov.analyses.fit.findings.population import individual_estimates
+from bayescov.cohort import Cohort
+from bayescov.evaluation.conventions import generator, interval, named, once_a_run
+from bayescov.model.predictive import expected_curves
+from bayescov.model.settings import Noise
+from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding
+from bayescov.run import MleRun, Run
+from bayescov.solver import Floats
+from bayescov.support.thinning import evenly
+
+MOST_SHOWN = 60
+_WORST_SHOWN, _SAMPLED = 16, 40
+CURVE_DRAWS = 410  # so many that the evenly spread noise includes its 5% and 95% points
+_TIMES = 101
+_DAYS_BEFORE_FIRST_POSITIVE = 3
+
+
+def point_estimates(run: Run) -> pd.DataFrame:
+    """One row a person, indexed by id: the MLE, or the posterior median."""
+    if isinstance(run, MleRun):
+        return run.estimates.set_index("id")[list(run.draws())]
+    medians = individual_estimates(run).groupby("parameter", sort=False)["median"]
+    return pd.DataFrame({name: x.to_numpy() for name, x in medians}, run.cohort.covariates.index)
+
+
+def worst_fits(run: Run) -> list[str]:
+    """Everyone, worst first. A person's own sigma takes up whatever the curve misses."""
+    return list(point_estimates(run)["sigma"].sort_values(ascending=False, kind="stable").index)
+
+
+def shown_people(run: Run) -> list[str]:
+    if len(run.cohort.ids) <= MOST_SHOWN:
+        return run.cohort.ids
+    worst = worst_fits(run)[:_WORST_SHOWN]
+    return [*evenly([id for id in run.cohort.ids if id not in worst], _SAMPLED), *worst]
+
+
+def who_is_shown(run: Run) -> str:
+    if (people := len(run.cohort.ids)) <= MOST_SHOWN:
+        return ""
+    return (
+        f" Of the {people:,} people, the figure shows {_SAMPLED} taken evenly through the cohort, "
+        f"and then the {_WORST_SHOWN} worst fits."
+    )
+
+
+def curve_times(cohort: Cohort) -> Floats:
+    time = cohort.swabs["time"]
+    rise = cohort.first_positive_time.min() - _DAYS_BEFORE_FIRST_POSITIVE
+    start = min(time.min(), 0 if cohort.infection_day_assumed else rise)
+    return np.linspace(start, time.max() + 0.04 * (time.max() - start), _TIMES)
+
+
+def _noise_quantiles(noise: Noise, count: int) -> Floats:
+    """Evenly spread noise, which gives steadier bands than random noise would."""
+    probabilities = (np.arange(count) + 0.5) / count
+    if noise.distribution == "normal":
+        return special.ndtri(probabilities)
+    return special.stdtrit(noise.degrees_of_freedom, probabilities)
+
+
+def curve_bands(run: Run, draws: xr.Dataset, times: Floats) -> pd.DataFrame:
+    """For the people in `draws`: the curve, its credible band, and the band of a new swab.
+
+    None of them is cut off at the detection limit.
+    """
+    curves = expected_curves(run.cohort, run.settings, draws, times)
+    noise = generator(run, "bands").permutation(_noise_quantiles(run.settings.noise, CURVE_DRAWS))
+    rows = np.arange(CURVE_DRAWS) % len(curves)
+    swabs = interval(curves[rows] + (noise[:, None] * draws["sigma"].values[rows])[..., None])
+    bands = interval(curves) | {f"swab {end}": swabs[end] for end in (LOWER, UPPER)}
+    ids = draws["individual"].values
+    return pd.DataFrame(
+        {"id": ids.repeat(len(times)), "time": np.tile(times, len(ids))}
+        | {name: values.ravel() for name, values in bands.items()}
+    )
+
+
+def fitted_curves(run: Run, ids: list[str]) -> pd.DataFrame:
+    draws = run.draws(CURVE_DRAWS).sel(individual=ids)
+    return curve_bands(run, draws, curve_times(run.cohort.select(ids)))
+
+
+@once_a_run
+def individual_fits(run: Run) -> Finding:
+    estimates, worst, unit = point_estimates(run), worst_fits(run), run.cohort.assay.unit
+    sigma = estimates["sigma"]
+    sentence = (
+        f"Swabs scatter around the curves with a median sigma of {sigma.median():.2g} {unit}."
+    )
+    if len(worst) > 3:
+        largest = named(f"{id} ({sigma[id]:.2g})" for id in worst[:3])
+        sentence += f" The worst fits, those with the largest sigma, are {largest}."
+    details = {"curves": fitted_curves(run, shown_people(run))}
+    if isinstance(run, MleRun):
+        sentence += " The table holds each person's estimates, worst fit first."
+    else:
+        sentence += (
+            " The table holds each person's posterior medians, worst fit first; their "
+            f"{INTERVAL:.0%} intervals are in fits_intervals.csv."
+        )
+        details["intervals"] = individual_estimates(run)
+    table = estimates.loc[worst].reset_index()
+    return Finding(
+        "fits", "Each person's fit", "info", sentence + who_is_shown(run), table, details
+    )

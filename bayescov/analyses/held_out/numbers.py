@@ -1,0 +1,143 @@
+"""Forecasts for people whom the fit has not seen."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescov.cohort import Cohort
+from bayescov.evaluation.folds import assign_folds, fit_without, fold_remark, mean_by_swab
+from bayescov.evaluation.scores import score_swabs
+from bayescov.mle import estimate
+from bayescov.mle.counterpart import each_person_alone, paper_counterpart
+from bayescov.model.noise import Observation
+from bayescov.model.predictive import expected_values
+from bayescov.model.settings import HierarchicalSettings, Settings
+from bayescov.prediction.newcomers import Population, before_swabs, given_swabs
+from bayescov.report.findings import INTERVAL, Finding, Status
+from bayescov.support.errors import InputError
+from bayescov.support.jobs import Arrays, Jobs
+
+GIVEN = (2, 4, 6)
+HIERARCHICAL, POPULATION, MLE = "hierarchical", "population alone", "MLE"
+# With a few swabs the MLE's own sigma collapses, so its curve is also tried with a sensible one.
+MLE_POOLED = "MLE, population's noise"
+COVERAGE_TARGET, CRPS_TARGET, TARGET_GIVEN = (0.85, 0.95), 0.30, 4
+SCORES = {"log_score": "log score", "crps": "CRPS", "covered": f"{INTERVAL:.0%} coverage"}
+
+
+def _forecasts(
+    population: Population, seen: Cohort, seed: int, rng: np.random.Generator
+) -> Iterator[tuple[str, Settings, xr.Dataset]]:
+    yield HIERARCHICAL, population.settings, given_swabs(population, seen, rng).draws
+    yield POPULATION, population.settings, before_swabs(population, seen, rng)
+    model = population.settings
+    shared = {name: float(population.draws[name].median()) for name in model.shared}
+    alone = paper_counterpart(model) or each_person_alone(model, shared)
+    estimates = estimate(seen, alone, seed, 10, Jobs(), profiles=False).estimates
+    columns = estimates.set_index("id")[[*alone.varying, "infection_day", "sigma"]]
+    best = columns.rename_axis("individual").to_xarray().expand_dims("draw")
+    yield MLE, alone, best
+    typical = float(np.exp(population.draws["noise_mean"].mean()))
+    yield MLE_POOLED, alone, best.assign(sigma=xr.full_like(best["sigma"], typical))
+
+
+def _fold(
+    cohort: Cohort,
+    settings: HierarchicalSettings,
+    held_out: list[str],
+    draws: int | None,
+    seed: int,
+) -> Arrays:
+    population, r_hat = fit_without(cohort, settings, held_out, draws, seed)
+    swabs = cohort.swabs[cohort.swabs["id"].isin(held_out) & (cohort.swabs["time"] >= 0)]
+    order, rng, tables = swabs.groupby("id").cumcount(), np.random.default_rng(seed), []
+    observation = Observation(cohort.assay, settings.noise)
+    for given in GIVEN:
+        if not (order >= given).any():
+            continue
+        rest = replace(cohort, swabs=swabs[order >= given])
+        seen = replace(cohort, swabs=swabs[order < given]).select(rest.ids)
+        for method, model, people in _forecasts(population, seen, seed, rng):
+            expected = expected_values(rest, model, people)
+            solved = np.isfinite(expected).all(axis=1)
+            sigma = people["sigma"].values[solved][:, rest.person]
+            scores = score_swabs(observation, rest.swabs, expected[solved], sigma, rng)
+            scored = rest.swabs[["id", "time", "value", "censored"]]
+            tables.append(
+                scored.assign(given=given, method=method, **scores, limit=rest.swabs["limit"])
+            )
+    table = pd.concat(tables) if tables else pd.DataFrame()
+    return {name: np.array(column.tolist()) for name, column in table.items()} | {"r_hat": r_hat}
+
+
+def _summary(swabs: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for (given, method), group in swabs.groupby(["given", "method"], sort=False):
+        row: dict[str, Any] = {"swabs given": given, "method": method, "swabs scored": len(group)}
+        for score, label in SCORES.items():
+            row[label], row[f"{label} SE"] = mean_by_swab(group[score], group["id"])
+        rows.append(row)
+    return pd.DataFrame(rows).sort_values("swabs given", kind="stable")
+
+
+def _gain(swabs: pd.DataFrame, rival: str) -> tuple[float, float]:
+    """The fraction by which CRPS is below the rival's, and its standard error."""
+    ours, theirs = (swabs[swabs["method"] == m].reset_index() for m in (HIERARCHICAL, rival))
+    ratio = ours["crps"].mean() / theirs["crps"].mean()
+    _, error = mean_by_swab(ours["crps"] - ratio * theirs["crps"], ours["id"])
+    return 1 - ratio, error / theirs["crps"].mean()
+
+
+def held_out_forecasts(
+    cohort: Cohort,
+    settings: HierarchicalSettings,
+    folds: int,
+    draws: int | None,
+    seed: int,
+    jobs: Jobs,
+) -> Finding:
+    """`cohort` counts time from the first positive."""
+    if (cohort.swabs["time"] >= 0).groupby(cohort.person).sum().max() <= TARGET_GIVEN:
+        raise InputError(
+            f"Nobody in {cohort.name} has more than {TARGET_GIVEN} swabs from the first positive, "
+            "so there is too little to forecast."
+        )
+    groups = assign_folds(cohort.ids, folds, seed)
+    work = {f"fold-{i}": (cohort, settings, ids, draws, seed + i) for i, ids in enumerate(groups)}
+    results = jobs.map(_fold, work, "Fitting and forecasting folds")
+    mixed, remark = fold_remark([result.pop("r_hat") for result in results])
+    swabs = pd.concat([pd.DataFrame(result) for result in results if result], ignore_index=True)
+
+    table = _summary(swabs)
+    gains = pd.DataFrame(
+        [
+            (given, rival, *_gain(group, rival))
+            for given, group in swabs.groupby("given")
+            for rival in (POPULATION, MLE, MLE_POOLED)
+        ],
+        columns=["given", "against", "crps_reduction", "se"],
+    )
+    coverage = table.loc[table["method"] == HIERARCHICAL, SCORES["covered"]]
+    at_target = gains[gains["given"] == TARGET_GIVEN].set_index("against")
+    covers = coverage.between(*COVERAGE_TARGET).all()
+    beats = at_target.loc[MLE, "crps_reduction"] >= CRPS_TARGET
+    reductions = "; ".join(
+        f"{gain.crps_reduction:.0%} ± {gain.se:.0%} against {gain.Index}"
+        for gain in at_target.itertuples()
+    )
+    sentence = (
+        f"{INTERVAL:.0%} intervals cover {', '.join(map('{:.1%}'.format, coverage))} of held-out "
+        f"swabs: {'within' if covers else 'not all within'} the target of {COVERAGE_TARGET[0]:.0%} "
+        f"to {COVERAGE_TARGET[1]:.0%}. With {TARGET_GIVEN} swabs, CRPS falls by {reductions}. The "
+        f"target of {CRPS_TARGET:.0%} against the MLE is {'met' if beats else 'missed'}.\n"
+        f"{folds} folds by person, with time counted from the first positive. Scores are means "
+        f"over swabs, ± standard errors over people; CRPS is in {cohort.assay.unit}, and lower is "
+        f"better. {remark}"
+    )
+    status: Status = "pass" if covers and beats and mixed else "warn"
+    details = {"gains": gains, "swabs": swabs}
+    return Finding("held_out", "Forecasts for held-out people", status, sentence, table, details)

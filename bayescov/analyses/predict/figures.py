@@ -1,0 +1,156 @@
+"""Figures of the first infection, and of its treatment."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from bayescov.analyses.predict.numbers import Prediction
+from bayescov.analyses.treat.numbers import Treatment
+from bayescov.ode import REFRACTORY, SCHUH, TARGET_CELL
+from bayescov.prediction.features import feature_labels
+from bayescov.prediction.summary import percent, solved
+from bayescov.report.bands import (
+    DAYS_LABEL,
+    describe,
+    draw_band,
+    draw_load_axis,
+    figure_of,
+    label_figure,
+    load_label,
+    log10,
+)
+from bayescov.report.panels import short
+from bayescov.report.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    SKY,
+    VERMILION,
+    literal,
+    new_figure,
+    shared_legend,
+)
+
+_CELLS = {
+    "S": "Susceptible cells",
+    "T": "Target cells",
+    "R": "Refractory cells",
+    "E": "Cells in eclipse",
+    "I": "Infected cells",
+}
+_EVENTS = {
+    "detectable": ("Detectable", BLUE, "-"),
+    "culture_positive": ("Culture positive", VERMILION, "--"),
+    "cleared": ("Cleared", GREEN, "-."),
+}
+
+
+def _draw_state(ax: Axes, result: Prediction, name: str) -> None:
+    system, band = result.run.settings.system, result.bands[name]
+    # Only in the package's own equations is it known what a letter stands for.
+    meaning = _CELLS.get(name) if system in (SCHUH, REFRACTORY, TARGET_CELL) else None
+    if name == "V":
+        draw_band(ax, log10(band), BLUE)
+        draw_load_axis(ax, result.run.cohort.assay, float(log10(band).max()))
+        ax.set_ylabel(load_label(result.run.cohort.assay))
+    elif name in system.definitions:
+        draw_band(ax, band, BLUE)
+        ax.axhline(1, color=INK, linestyle=":", linewidth=1, label="R = 1")
+        ax.set(ylabel="Reproduction number R", ylim=(0, None))
+    elif name in system.infected:
+        draw_band(ax, log10(band), BLUE)
+        ax.set_ylabel(f"{meaning} {name} (log10 cells)" if meaning else f"log10 {name}")
+        ax.set_ylim(-2, max(float(log10(band).max()), 0) + 0.4)
+    elif name == "B" and "B_thres" in result.bands:
+        draw_band(ax, band, BLUE)
+        threshold, label = result.bands["B_thres"].sel(quantile=0.5), r"Median $B_\mathrm{thres}$"
+        ax.plot(band["time"], threshold, color=INK, linestyle=(0, (5, 2)), lw=1.1, label=label)
+        ax.set(ylabel="Immune response B (0 to 1)", ylim=(0, None))
+    else:
+        draw_band(ax, band / 1e6 if meaning else band, BLUE)
+        ax.set_ylabel(f"{meaning} {name} (millions)" if meaning else name)
+    ax.set(xlabel=DAYS_LABEL, xlim=(0, float(band["time"][-1])))
+
+
+def _probability_axis(ax: Axes, chances: xr.Dataset, label: str) -> None:
+    ax.set(xlabel=DAYS_LABEL, ylabel=label, xlim=(0, float(chances["time"][-1])))
+    ax.set_ylim(-0.02, 1.02)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def plot_course(result: Prediction) -> Figure:
+    """Every state, and R(t) where the equations define it."""
+    names = [str(name) for name in result.bands if name != "B_thres"]
+    figure, axes = figure_of(len(names), (3.9, 2.9), 3)
+    for ax, name in zip(axes, names, strict=True):
+        _draw_state(ax, result, name)
+    label_figure(figure, result.run, f"{describe(result.shown)}.")
+    shared_legend(figure)
+    return figure
+
+
+def plot_features(result: Prediction) -> Figure:
+    """The distribution of each key feature in each group."""
+    draws = solved(result.draws)
+    labels = feature_labels(result.run.cohort.assay)
+    names = [name for name in labels if name in draws]
+    figure, axes = figure_of(len(names), (3.1, 2.4), 4)
+    for ax, name in zip(axes, names, strict=True):
+        reached = np.isfinite(draws[name])
+        # The outermost draws would squeeze the rest into a few bars.
+        span = (
+            tuple(draws.loc[reached, name].quantile([0.005, 0.99])) if reached.sum() > 200 else None
+        )
+        edges = np.histogram_bin_edges(draws.loc[reached, name], 30, span)
+        groups = draws.groupby("group", sort=False)[name]
+        for (group, values), colour in zip(groups, (SKY, INK), strict=False):
+            shares = np.histogram(values[np.isfinite(values)], edges)[0] / len(values)
+            label = short(group[0].upper() + group[1:], 40)
+            ax.stairs(shares, edges, fill=colour == SKY, color=colour, label=label)
+        if not reached.all():
+            note = f"{percent((~reached).mean())} not reached"
+            ax.text(1, 1, note, transform=ax.transAxes, ha="right", va="top", color=GREY)
+        ax.set_xlabel(literal(labels[name]), fontsize=9)
+        ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5]))
+        ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    figure.supylabel("Share of draws", fontsize=10)
+    label_figure(figure, result.run, "Key features of the first infection.")
+    shared_legend(figure)
+    return figure
+
+
+def plot_clearance(result: Prediction) -> Figure:
+    """The probability, by day, of being detectable, culture positive or cleared."""
+    figure, (ax,) = new_figure(panel=(6.4, 3.6))
+    chances = result.probabilities
+    for name, (label, colour, dashes) in _EVENTS.items():
+        ax.plot(chances["time"], chances[name], dashes, color=colour, label=label)
+    _probability_axis(ax, chances, "Probability")
+    label_figure(figure, result.run, f"{result.shown.description}.")
+    shared_legend(figure)
+    return figure
+
+
+def plot_treatment(result: Treatment) -> Figure:
+    """V, and the probabilities of a detectable load and a positive culture, in both arms."""
+    figure, axes = new_figure(2, 2, panel=(5.0, 2.9), sharex=True)
+    load, regimen, chances = log10(result.bands["V"]), result.regimen, result.probabilities
+    for own, arm, colour in zip(axes, ("untreated", "treated"), (GREY, BLUE), strict=False):
+        draw_band(own, load.sel(arm=arm), colour, arm.capitalize())
+        draw_load_axis(own, result.run.cohort.assay, float(load.max()), arm == "treated")
+        for ax, event in zip(axes[2:], chances, strict=True):
+            ax.plot(chances["time"], chances[event].sel(arm=arm), color=colour, linewidth=1.8)
+    axes[1].plot(load["time"], load.sel(arm="untreated", quantile=0.5), color=GREY, linewidth=1)
+    axes[0].set_ylabel(load_label(result.run.cohort.assay))
+    _probability_axis(axes[2], chances, "Probability of a detectable load")
+    _probability_axis(axes[3], chances, "Probability of a positive culture")
+    for ax in axes[1:]:
+        ax.axvspan(regimen.start, regimen.end, color=ORANGE, alpha=0.2, lw=0, label="Course")
+    text = f"Scenario, not an estimate: {regimen}, in {describe(result.shown)}."
+    label_figure(figure, result.run, text)
+    shared_legend(figure)
+    return figure

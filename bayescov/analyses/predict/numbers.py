@@ -1,0 +1,131 @@
+"""The first infection, followed past the end of the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescov.prediction import summary
+from bayescov.prediction.checks import LAST_DAY, require_between, require_sampling
+from bayescov.prediction.course import Course, drawing_grid, follow
+from bayescov.prediction.features import (
+    FEATURES,
+    feature_labels,
+    has_threshold,
+    is_cleared,
+    key_features,
+    log10_limit,
+    meaning_of_cleared,
+)
+from bayescov.prediction.infectiousness import culture_probability, infectiousness_note
+from bayescov.prediction.measures import log10_load
+from bayescov.prediction.people import FITTED, People, choose_people
+from bayescov.prediction.summary import interval_text, percent, solved
+from bayescov.report.findings import Finding
+from bayescov.run import Run
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction:
+    """`draws` has one row for each draw of each person; infinity marks a feature not reached.
+
+    `bands` (quantile, time) and `probabilities` (time) describe the first group in `draws`, which
+    is `shown`.
+    """
+
+    run: Run
+    shown: People
+    draws: pd.DataFrame
+    bands: xr.Dataset
+    probabilities: xr.Dataset
+    findings: dict[str, Finding]
+
+
+def predict_infection(
+    run: Run, days: float, individual: str | None, draws: int, seed: int
+) -> Prediction:
+    require_between("days", days, 1, LAST_DAY, "the last day to follow the infection to")
+    require_sampling(draws, seed)
+    groups, system = choose_people(run, individual, draws, seed), run.settings.system
+    tables = [
+        people.measure(days, lambda start: [key_features(start, run.cohort.assay, days)])
+        for people in groups
+    ]
+    table = pd.concat(tables, ignore_index=True)
+
+    derived = ("R",) * ("R" in system.definitions) + ("B_thres",) * has_threshold(system)
+    start = groups[0].thinned(summary.BAND_DRAWS).infected()
+    course = follow(start, drawing_grid(0, days), derived=derived)
+    bands, chances = summary.bands(course, tuple(course.curves)), _probabilities(run, course)
+    findings = {
+        "basis": summary.basis("prediction_basis", run, groups, table),
+        "features": _features(run, groups[0], table, days, bands),
+        "clearance": _clearance(run, table, days, chances),
+    }
+    if groups[-1].group == FITTED:
+        findings["people"] = _people(tables[-1])
+    return Prediction(run, groups[0], table, bands, chances, findings)
+
+
+def _probabilities(run: Run, course: Course) -> xr.Dataset:
+    load, kept = course["V"], ~course.failed
+    # Virus that has yet to appear has not been cleared.
+    past_peak = np.arange(load.shape[1]) >= load.argmax(axis=1)[:, None]
+    events = {
+        "detectable": log10_load(load) > log10_limit(run.cohort.assay),
+        "culture_positive": culture_probability(load),
+        "cleared": is_cleared(run.settings.system, course) & past_peak,
+    }
+    means = {name: ("time", event[kept].mean(axis=0)) for name, event in events.items()}
+    return xr.Dataset(means, {"time": course.times})
+
+
+def _features(
+    run: Run, shown: People, table: pd.DataFrame, days: float, bands: xr.Dataset
+) -> Finding:
+    table = solved(table)
+    intervals = summary.intervals_by_group(table, feature_labels(run.cohort.assay))
+    first = table[table["group"] == shown.group]
+    sentence = (
+        f"For {shown.group}, the median peak is {interval_text(first['log10_peak'], ' log10')}, "
+        f"the days to it are {interval_text(first['days_to_peak'])}, and the days from it to an "
+        f"undetectable load are {interval_text(first['days_peak_to_undetectable'])}.\n"
+        f"'{summary.NOT_REACHED.capitalize()}' is the fraction of draws that have not reached a "
+        f"feature by day {days:g}. {infectiousness_note(run.cohort.assay)}"
+    )
+    if "R_0" in first and (abortive := (first["R_0"] < 1).mean()):
+        sentence += (
+            f" In {percent(abortive)} of the draws R_0 < 1: the infection does not take off, and "
+            "its peak is only the first cell's own virus."
+        )
+    shown_table, details = summary.readable(intervals), summary.long_table(bands)
+    return Finding(
+        "prediction_features", "Key features", "info", sentence, shown_table, {"bands": details}
+    )
+
+
+def _clearance(run: Run, table: pd.DataFrame, days: float, chances: xr.Dataset) -> Finding:
+    cleared = solved(table).groupby("group", sort=False)["cleared"]
+    counts = {
+        "draws": cleared.size(),
+        "not cleared": cleared.size() - cleared.sum(),
+        "probability cleared": cleared.mean(),
+    }
+    shares = " and ".join(f"{percent(p)} for {group}" for group, p in cleared.mean().items())
+    sentence = (
+        f"The probability of having cleared the virus on day {days:g} is {shares}. "
+        f"{meaning_of_cleared(run.cohort.assay)} The "
+        "equations are deterministic, so virus below that level can grow again; what they say "
+        "beyond the last swab is an extrapolation."
+    )
+    shown, details = pd.DataFrame(counts).reset_index(), {"by_day": summary.long_table(chances)}
+    return Finding("prediction_clearance", "Clearance", "info", sentence, shown, details)
+
+
+def _people(table: pd.DataFrame) -> Finding:
+    present = [name for name in FEATURES if name in table]
+    medians, intervals = summary.by_person(table, ["id"], present, ["cleared"])
+    sentence = "Each person's probability of clearance, and the median of each feature."
+    details = {"intervals": intervals}
+    return Finding("prediction_people", "Each fitted person", "info", sentence, medians, details)

@@ -1,0 +1,81 @@
+"""What the model expects a study to show before it has seen one."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from bayescov.cohort import NEGATIVE, Cohort
+from bayescov.evaluation.conventions import FALSE_ALARM, interval, named, order_statistics
+from bayescov.model.noise import Observation
+from bayescov.model.predictive import expected_curves, expected_values
+from bayescov.model.settings import HierarchicalSettings
+from bayescov.report.findings import INTERVAL, Finding, Status
+from bayescov.run.run import pooled_draws
+from bayescov.sampler.groups import sample_prior
+from bayescov.solver import Floats, Integers, edges_of
+from bayescov.support.thinning import evenly
+
+_STUDIES, _MOST_PEOPLE = 1000, 200
+
+
+def _summaries(cohort: Cohort, values: Floats, censored: Integers) -> dict[str, Floats]:
+    """Of studies with the shape (study, swab)."""
+    edges, sign = edges_of(cohort.person, len(cohort.ids)), cohort.assay.sign
+    tops = np.stack(
+        [first + (sign * values[:, first:end]).argmax(axis=1) for first, end in pairwise(edges)],
+        axis=1,
+    )
+    peaks = np.take_along_axis(values, tops, axis=1)
+    return {
+        "Fraction of swabs negative": (censored == NEGATIVE).mean(axis=1),
+        f"Median peak swab ({cohort.assay.unit})": np.median(peaks, axis=1),
+        f"SD of the peak swab ({cohort.assay.unit})": peaks.std(axis=1),
+        "Mean day of the peak swab": cohort.swabs["time"].to_numpy()[tops].mean(axis=1),
+    }
+
+
+def prior_predictive(cohort: Cohort, settings: HierarchicalSettings, seed: int) -> Finding:
+    cohort = cohort.select(evenly(cohort.ids, _MOST_PEOPLE))
+    rng, observation = np.random.default_rng(seed), Observation(cohort.assay, settings.noise)
+    draws = pooled_draws(sample_prior(cohort, settings, _STUDIES, rng))
+    expected = expected_values(cohort, settings, draws)
+    solved = np.isfinite(expected).all(axis=1)
+    draws, expected = draws.isel(draw=solved), expected[solved]
+    sigma = draws["sigma"].values[:, cohort.person]
+    simulated = _summaries(cohort, *observation.draw(expected, sigma, cohort.swabs["limit"], rng))
+    observed = _summaries(
+        cohort, *(cohort.swabs[name].to_numpy()[None] for name in ("value", "censored"))
+    )
+
+    rows = []
+    for name, values in simulated.items():
+        seen = observed[name][0]
+        p_value = min(1, 2 * min((values <= seen).mean(), (values >= seen).mean()))
+        rows.append({"summary": name, "observed": seen, **interval(values), "p-value": p_value})
+    table = pd.DataFrame(rows).infer_objects()
+    surprising = table.loc[table["p-value"] < FALSE_ALARM / len(table), "summary"]
+
+    times = np.linspace(cohort.swabs["time"].min(), cohort.swabs["time"].max(), 100)
+    some = draws.isel(individual=slice(None, None, -(-len(cohort.ids) // 8)))
+    curves = expected_curves(cohort, settings, some, times)
+    swabs, _ = observation.draw(curves, some["sigma"].values[..., None], cohort.assay.limit, rng)
+    swabs = swabs.reshape(-1, len(times))
+    tail = (1 - INTERVAL) / 2
+    levels = {"lowest": tail, "low": 0.25, "median": 0.5, "high": 0.75, "highest": 1 - tail}
+    band = dict(zip(levels, order_statistics(swabs, levels.values()), strict=True))
+
+    sentence = (
+        f"The priors did not expect these data: {named(surprising)}. Check that they suit this "
+        "study and assay."
+        if len(surprising)
+        else "The data are among the studies that the priors expect."
+    )
+    sentence += (
+        f"\n{solved.sum():,} studies were simulated from the priors of {settings.name}, at the "
+        f"swab times of {len(cohort.ids)} people of {cohort.name}"
+    )
+    sentence += "." if solved.all() else f"; {(~solved).sum():,} more were too stiff to solve."
+    details = {"band": pd.DataFrame({"time": times, **band})}
+    status: Status = "warn" if len(surprising) else "pass"
+    return Finding("prior_predictive", "Prior predictive check", status, sentence, table, details)

@@ -1,0 +1,202 @@
+"""An antiviral course, against the same draws untreated."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayescov.cohort import Assay
+from bayescov.prediction import summary
+from bayescov.prediction.checks import require_between, require_sampling
+from bayescov.prediction.course import GRID_STEP, Change, Course, Moment, even_grid, follow
+from bayescov.prediction.features import infectious_days, log10_limit
+from bayescov.prediction.infectiousness import culture_probability, infectiousness_note
+from bayescov.prediction.measures import first_rise, log10_load
+from bayescov.prediction.people import FITTED, People, choose_people
+from bayescov.prediction.summary import interval_text, percent, solved
+from bayescov.report.findings import Finding
+from bayescov.run import Run
+from bayescov.support.errors import InputError
+
+FOLLOW_UP = 30.0
+# When the drug stops, surviving cells at once make virus at the full rate. That is not regrowth.
+_WASHOUT = 1.0
+_REBOUND_LOG10 = 1.0
+_REBOUND = (
+    "Rebound is a tenfold rise of V, to above the detection limit, from its lowest point since one "
+    "day after the course ended."
+)
+_OUTCOMES = {
+    "log10_fall": "Fall in V at the end of the course (log10)",
+    "days_to_negative": "Days from the start to a negative test, treated",
+    "days_to_negative_untreated": "Days from the start to a negative test, untreated",
+    "infectious_days": "Infectious days, treated",
+    "infectious_days_untreated": "Infectious days, untreated",
+    "infectious_days_averted": "Infectious days averted",
+}
+_EVENTS = ["rebound", "rebound_untreated"]
+
+
+@dataclass(frozen=True)
+class Regimen:
+    """Virus production is multiplied by 1 − `efficacy` for `days` days from day `start`."""
+
+    efficacy: float
+    start: float
+    days: float
+
+    @property
+    def end(self) -> float:
+        return self.start + self.days
+
+    def __str__(self) -> str:
+        return f"{self.efficacy * 100:g}% efficacy from day {self.start:g} to day {self.end:g}"
+
+    def arms(self, start: Moment, step: float = GRID_STEP) -> dict[str, Course]:
+        marks = sorted({0.0, self.start, self.end, self.end + _WASHOUT, self.end + FOLLOW_UP})
+        times = np.unique(np.hstack([even_grid(a, b, step) for a, b in pairwise(marks)]))
+        changes = [
+            Change(self.start, {"epsilon": self.efficacy}),
+            Change(self.end, {"epsilon": start["epsilon"]}),
+        ]
+        return {"untreated": follow(start, times), "treated": follow(start, times, changes)}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Treatment:
+    """`draws` is treatment.csv; infinity marks a negative test that was not reached.
+
+    `bands` (arm, quantile, time) and `probabilities` (arm, time) describe the first group in
+    `draws`, which is `shown`.
+    """
+
+    run: Run
+    shown: People
+    regimen: Regimen
+    draws: pd.DataFrame
+    bands: xr.Dataset
+    probabilities: xr.Dataset
+    findings: dict[str, Finding]
+
+
+def _arm_outcomes(course: Course, regimen: Regimen, assay: Assay) -> dict[str, Any]:
+    times, log_load = course.times, log10_load(course["V"])
+    excess = log_load - log10_limit(assay)
+    # A course can start before the virus is detectable, and only a later negative counts.
+    positive = first_rise(times, excess)
+    negative = first_rise(times, -excess, after=np.maximum(positive + 1e-9, regimen.start))
+    late = excess[:, times >= regimen.end + _WASHOUT]
+    regrowth = late - np.minimum.accumulate(late, axis=1)
+    return {
+        "log10_load_at_end": log_load[:, np.searchsorted(times, regimen.end)],
+        "days_to_negative": np.where(np.isinf(positive), 0.0, negative - regimen.start),
+        "infectious_days": infectious_days(times, log_load),
+        "rebound": ((regrowth >= _REBOUND_LOG10) & (late > 0)).any(axis=1),
+    }
+
+
+def outcomes(start: Moment, regimen: Regimen, assay: Assay) -> dict[str, Any]:
+    arms = regimen.arms(start)
+    treated, untreated = (_arm_outcomes(arms[a], regimen, assay) for a in ("treated", "untreated"))
+    return {
+        "log10_fall": untreated["log10_load_at_end"] - treated["log10_load_at_end"],
+        **treated,
+        **{f"{name}_untreated": values for name, values in untreated.items()},
+        "infectious_days_averted": untreated["infectious_days"] - treated["infectious_days"],
+        "failed": arms["treated"].failed | arms["untreated"].failed,
+    }
+
+
+def predict_treatment(
+    run: Run, regimen: Regimen, individual: str | None, draws: int, seed: int
+) -> Treatment:
+    system, assay = run.settings.system, run.cohort.assay
+    if "epsilon" not in system.parameters:
+        raise InputError(
+            f"The equations {system.name} cannot be treated: they lack the parameter epsilon. "
+            "Multiply virus production by (1 - epsilon), with the constant epsilon = 0."
+        )
+    require_between("efficacy", regimen.efficacy, 0, 1, "the fraction of virus production blocked")
+    require_between("start", regimen.start, 0, 90, "the course's first day, counted from infection")
+    require_between("days", regimen.days, 0.1, 90, "the length of the course in days")
+    require_sampling(draws, seed)
+    groups = choose_people(run, individual, draws, seed)
+    tables = [
+        people.measure(regimen.end + FOLLOW_UP, lambda start: [outcomes(start, regimen, assay)])
+        for people in groups
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    bands, chances = _curves(groups[0], regimen, assay)
+    details = {"bands": summary.long_table(bands), "by_day": summary.long_table(chances)}
+    findings = {
+        "basis": summary.basis("treatment_basis", run, groups, table),
+        "effect": _effect(groups[0], table, regimen, assay, details),
+        "rebound": _rebound(table),
+    }
+    if groups[-1].group == FITTED:
+        medians, intervals = summary.by_person(tables[-1], ["id"], list(_OUTCOMES), _EVENTS)
+        sentence = "Each person's probabilities of rebound, and the median of each outcome."
+        findings["people"] = Finding(
+            "treatment_people",
+            "Each fitted person",
+            "info",
+            sentence,
+            medians,
+            {"intervals": intervals},
+        )
+    return Treatment(run, groups[0], regimen, table, bands, chances, findings)
+
+
+def _curves(people: People, regimen: Regimen, assay: Assay) -> tuple[xr.Dataset, xr.Dataset]:
+    step = (regimen.end + FOLLOW_UP) / 250
+    arms = regimen.arms(people.thinned(summary.BAND_DRAWS).infected(), step)
+    kept, bands, chances = ~(arms["treated"].failed | arms["untreated"].failed), [], []
+    for course in arms.values():
+        bands.append(summary.bands(course, ("V",), kept))
+        load = course["V"][kept]
+        means = {
+            "detectable": ("time", (load > 10 ** log10_limit(assay)).mean(axis=0)),
+            "culture_positive": ("time", culture_probability(load).mean(axis=0)),
+        }
+        chances.append(xr.Dataset(means, {"time": course.times}))
+    names = {"arm": list(arms)}
+    return xr.concat(bands, "arm").assign_coords(names), xr.concat(chances, "arm").assign_coords(
+        names
+    )
+
+
+def _effect(
+    shown: People,
+    table: pd.DataFrame,
+    regimen: Regimen,
+    assay: Assay,
+    details: dict[str, pd.DataFrame],
+) -> Finding:
+    table = solved(table)
+    intervals = summary.intervals_by_group(table, _OUTCOMES)
+    first = table[table["group"] == shown.group]
+    sentence = (
+        f"A scenario, not an estimate: the efficacy is assumed, not fitted. In {shown.group}, "
+        f"{regimen} lowers V at the end of the course by "
+        f"{interval_text(first['log10_fall'], ' log10')}. The days from its start to the first "
+        f"negative test are {interval_text(first['days_to_negative'])}, against "
+        f"{interval_text(first['days_to_negative_untreated'])} in the same draws untreated.\n"
+        f"Follow-up ends on day {regimen.end + FOLLOW_UP:g}. {infectiousness_note(assay)}"
+    )
+    shown_table = summary.readable(intervals)
+    return Finding("treatment_effect", "Antiviral scenario", "info", sentence, shown_table, details)
+
+
+def _rebound(table: pd.DataFrame) -> Finding:
+    chances = solved(table).groupby("group", sort=False)[_EVENTS].mean()
+    treated, untreated = chances.iloc[0]
+    sentence = (
+        f"The probability of rebound in {chances.index[0]} is {percent(treated)} with treatment "
+        f"and {percent(untreated)} without. {_REBOUND} A drug that spares target cells and holds "
+        "back immunity leaves room for it, and the equations never let the virus die out."
+    )
+    chances.columns = ["probability, treated", "probability, untreated"]
+    return Finding("treatment_rebound", "Rebound", "info", sentence, chances.reset_index())

@@ -1,0 +1,1 @@
+"""What several checks of a model need: folds, scores and simulated cohorts."""

@@ -1,0 +1,46 @@
+"""Proper scores of forecasts of censored swabs."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from bayescov.model.noise import Observation, Results
+from bayescov.report.findings import INTERVAL
+from bayescov.solver import Floats
+
+_CRPS_DRAWS = 2000
+
+
+def crps(draws: Floats, observed: Floats) -> Floats:
+    """The continuous ranked probability score of draws (draw, swab), without small-sample bias."""
+    count = len(draws)
+    spread = (2 * np.arange(count) - count + 1) @ np.sort(draws, axis=0) / (count * (count - 1))
+    return np.abs(draws - observed).mean(axis=0) - spread
+
+
+def score_swabs(
+    observation: Observation,
+    swabs: Results,
+    expected: Floats,
+    sigma: Floats,
+    rng: np.random.Generator,
+) -> dict[str, Floats]:
+    """Score each swab against `expected` and `sigma`, which have the shape (draw, swab).
+
+    The log score of a censored swab is that of its probability. CRPS compares swabs as a lab would
+    report them. A censored swab spans a range of predictive quantiles, and is covered to the extent
+    that this range lies within the central interval, so a calibrated forecast covers exactly its
+    stated share.
+    """
+    log_score = logsumexp(observation.log_likelihood(swabs, expected, sigma), axis=0)
+    rows = np.arange(_CRPS_DRAWS) % len(expected)
+    reported, _ = observation.draw(expected[rows], sigma[rows], swabs["limit"], rng)
+    bottom, top = (p.mean(axis=0) for p in observation.probability_range(swabs, expected, sigma))
+    tail = (1 - INTERVAL) / 2
+    overlap = np.clip(top, tail, 1 - tail) - np.clip(bottom, tail, 1 - tail)
+    inside = ((tail <= top) & (top <= 1 - tail)).astype(float)
+    ends = np.quantile(reported, [0.5, tail, 1 - tail], axis=0)
+    return {
+        "log_score": log_score - np.log(len(expected)),
+        "crps": crps(reported, np.asarray(swabs["value"])),
+        "covered": np.divide(overlap, top - bottom, out=inside, where=top > bottom),
+    } | dict(zip(("forecast", "forecast_lower", "forecast_upper"), ends, strict=True))

@@ -1,1 +1,0 @@
-"""Fitting: maximum likelihood for each person, and the hierarchical posterior."""

@@ -1,5 +1,0 @@
-"""The paper's method: multi-start maximum likelihood for each person alone."""
-
-from bayescov.inference.mle.estimates import Estimates, estimate
-
-__all__ = ["Estimates", "estimate"]

@@ -1,0 +1,43 @@
+"""The PyMC model's data and free variables, as a saved run holds them. Nothing here needs PyMC."""
+
+import numpy as np
+import xarray as xr
+
+from bayescov.cohort import Cohort
+from bayescov.model.covariates import covariate_terms, design_matrix
+from bayescov.model.settings import HierarchicalSettings
+from bayescov.solver import edges_of
+
+# People's variables as they are sampled. Results show them under their own names, on the natural
+# scale; PyMC's functions need these.
+SAMPLED_SCALE = ("log10_rates", "log_sigma")
+
+
+def model_data(cohort: Cohort, settings: HierarchicalSettings) -> xr.Dataset:
+    """What the model holds as `pm.Data`, but for the observed values."""
+    data = xr.Dataset(
+        {n: ("swab", cohort.swabs[n].to_numpy()) for n in ("time", "censored", "limit")}
+    )
+    data["person"] = "swab", cohort.person
+    data["first_swab"] = "edge", edges_of(cohort.person, len(cohort.ids))
+    if terms := covariate_terms(settings, cohort):
+        data["design"] = ("individual", "term"), design_matrix(terms, cohort.covariates)
+    # PyMC keeps integers in 32 bits, and will not put wider ones in their place.
+    return data.map(lambda column: column.astype("i4") if column.dtype.kind == "i" else column)
+
+
+def _plain_labels(group: xr.Dataset) -> xr.Dataset:
+    """PyMC cannot compare the labels that NetCDF gives back with its own."""
+    return group.assign_coords({n: np.array(x.values.tolist()) for n, x in group.indexes.items()})
+
+
+def completed(tree: xr.DataTree, cohort: Cohort, settings: HierarchicalSettings) -> xr.DataTree:
+    """With everything that PyMC's functions expect of a sample from this model."""
+    groups = {name: group.to_dataset() for name, group in tree.children.items()}
+    posterior = groups["posterior"]
+    if "log10_rates" not in posterior:
+        rates = posterior[list(settings.individual)].to_dataarray("parameter")
+        posterior["log10_rates"] = np.log10(rates.transpose(..., "parameter"))
+        posterior["log_sigma"] = np.log(posterior["sigma"])
+    groups["constant_data"].update(model_data(cohort, settings))
+    return xr.DataTree.from_dict({name: _plain_labels(group) for name, group in groups.items()})

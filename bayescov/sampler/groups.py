@@ -1,0 +1,97 @@
+"""Draws as ArviZ's labelled groups."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from bayescov.cohort import Cohort
+from bayescov.model.hierarchical import hierarchical_model
+from bayescov.model.noise import Observation
+from bayescov.model.predictive import expected_values
+from bayescov.model.settings import HierarchicalSettings
+from bayescov.model.variables import completed
+from bayescov.sampler.chains import saved_variables
+from bayescov.support.jobs import Arrays, Jobs
+
+_PRIOR_DRAWS = 1000
+# Larger cohorts keep swab-by-swab groups for evenly spaced draws only.
+_MOST_POINTWISE_CELLS = 12_000_000
+
+
+def labelled(model: pm.Model, arrays: Arrays) -> xr.Dataset:
+    """Arrays whose first axes are chain and draw, with the model's dims for the rest."""
+    dims = model.named_vars_to_dims
+    data = xr.Dataset({n: (("chain", "draw", *dims.get(n, ())), v) for n, v in arrays.items()})
+    coords = {dim: list(model.coords.get(dim) or range(size)) for dim, size in data.sizes.items()}
+    return data.assign_coords(coords)
+
+
+def sample_prior(
+    cohort: Cohort, settings: HierarchicalSettings, draws: int, seed: Any, individuals: bool = True
+) -> xr.Dataset:
+    """Draws from the model's prior, laid out like the posterior, as one chain."""
+    model = hierarchical_model(cohort, settings)
+    names = [
+        name
+        for name in saved_variables(model)
+        if individuals or "individual" not in model.named_vars_to_dims.get(name, ())
+    ]
+    rng = np.random.default_rng(seed)
+    values = pm.draw([model[name] for name in names], max(draws, 2), rng, mode="FAST_COMPILE")
+    return labelled(model, {n: v[None, :draws] for n, v in zip(names, values, strict=True)})
+
+
+def _pointwise(
+    cohort: Cohort, settings: HierarchicalSettings, draws: xr.Dataset, seed: Any
+) -> tuple[Any, Any]:
+    """One chain's log-likelihood and predictive draws, swab by swab."""
+    observation, swabs = Observation(cohort.assay, settings.noise), cohort.swabs
+    expected = expected_values(cohort, settings, draws)
+    sigma = draws["sigma"].values[:, cohort.person]
+    rng = np.random.default_rng(seed)
+    return (
+        observation.log_likelihood(swabs, expected, sigma).astype("f4"),
+        observation.draw(expected, sigma, swabs["limit"], rng)[0].astype("f4"),
+    )
+
+
+def posterior_tree(
+    posterior: xr.Dataset,
+    sample_stats: xr.Dataset,
+    cohort: Cohort,
+    settings: HierarchicalSettings,
+    seed: int,
+    jobs: Jobs,
+) -> xr.DataTree:
+    """The posterior with ArviZ's other groups."""
+    swabs, chains = cohort.swabs, posterior.sizes["chain"]
+    cells = chains * posterior.sizes["draw"] * len(swabs)
+    kept = posterior.isel(draw=slice(None, None, -(-cells // _MOST_POINTWISE_CELLS)))
+    seeds = np.random.SeedSequence([seed, 2**16]).spawn(1 + chains)
+    calls: list[Callable[[], Any]] = [
+        partial(sample_prior, cohort, settings, _PRIOR_DRAWS, seeds[-1], individuals=False),
+        *(
+            partial(_pointwise, cohort, settings, kept.isel(chain=c), seeds[c])
+            for c in range(chains)
+        ),
+    ]
+    prior, *by_chain = jobs.spread(calls)
+    log_likelihood, predictive = zip(*by_chain, strict=True)
+
+    along = {"swab": np.arange(len(swabs)), "id": ("swab", swabs["id"].to_numpy(dtype=str))}
+    pointwise = {"chain": kept["chain"], "draw": kept["draw"], **along}
+    dims = ("chain", "draw", "swab")
+    groups = {
+        "posterior": posterior,
+        "sample_stats": sample_stats,
+        "prior": prior,
+        "log_likelihood": xr.Dataset({"swabs": (dims, np.stack(log_likelihood))}, pointwise),
+        "posterior_predictive": xr.Dataset({"swabs": (dims, np.stack(predictive))}, pointwise),
+        "observed_data": xr.Dataset({"swabs": ("swab", swabs["value"].to_numpy())}, along),
+        "constant_data": xr.Dataset(coords=along),
+    }
+    return completed(xr.DataTree.from_dict(groups), cohort, settings)

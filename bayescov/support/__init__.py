@@ -1,0 +1,1 @@
+"""Jobs, files, caches and errors, which any stage may use."""

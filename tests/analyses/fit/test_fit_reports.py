@@ -1,0 +1,145 @@
+import html
+import re
+import subprocess
+import sys
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.text import Text
+
+import bayescov
+from bayescov import InputError, plots
+from bayescov.analyses.fit.findings.people import individual_fits
+from bayescov.analyses.fit.page import headline
+from bayescov.support.files import read_csv
+
+ODD_IDS = ["<b>A&B</b>", "=1+1", "$x_1$", "被験者", r"$\nonsense$", "007"]
+
+
+def sections(page):
+    return re.findall('<section id="(.*?)"', page)
+
+
+def report_without_warnings(run, folder):
+    with warnings.catch_warnings(action="error"):
+        return bayescov.write_report(run, out=folder).read_text("utf-8")
+
+
+def with_nuts_statistics(run):
+    tree, rng = run.tree.copy(), np.random.default_rng(0)
+    shape, dims = tree["sample_stats"]["lp"].shape, ("chain", "draw")
+    diverging = np.zeros(shape, dtype=bool)
+    diverging[0, :3] = True
+    tree["sample_stats"] = (
+        tree["sample_stats"]
+        .to_dataset()
+        .assign(energy=(dims, rng.normal(size=shape)), diverging=(dims, diverging))
+    )
+    return replace(run, tree=tree)
+
+
+def test_hierarchical_report_has_every_section_and_keeps_ids_as_text(
+    example_posterior, reshaped, tmp_path
+):
+    run = with_nuts_statistics(reshaped(example_posterior, ODD_IDS, 2, 150))
+    page = report_without_warnings(run, tmp_path)
+    assert sections(page) == [
+        *("verdict", "data_used", "population", "convergence", "nuts", "pairs", "prior", "fits"),
+        *("loo", "vpc", "residuals", "misfit", "shrinkage", "modes", "default_reinfection"),
+        "provenance",
+    ]
+    assert "3 of 300 transitions diverged" in page
+    # Independent energies change by twice their variance.
+    assert read_csv(tmp_path / "nuts.csv")["E-BFMI"].to_numpy() == pytest.approx(2, abs=0.5)
+    assert "Synthetic data" in page
+    assert "90% lower" in page
+    assert "<b>" not in page
+    assert all(f"<td>{html.escape(id)}</td>" in page for id in ODD_IDS)
+    assert set(read_csv(tmp_path / "fits.csv")["id"]) == set(ODD_IDS)
+
+    files = {path.name for path in tmp_path.iterdir()}
+    assert set(re.findall('href="([^#].*?)"', page)) == files - {"report.html"}
+    assert not files & {"reinfection.csv", *(p.name for p in example_posterior.path.iterdir())}
+    for name in files:
+        if name.endswith(".csv"):
+            assert not re.search("(?m)(^|,)=", (tmp_path / name).read_text("utf-8"))
+
+
+def test_one_person_one_chain_and_few_draws_give_a_report_that_says_not_converged(
+    example_posterior, reshaped, tmp_path
+):
+    run = reshaped(example_posterior, ["only"], 1, 20)
+    noise = run.settings.noise.model_copy(update={"distribution": "student-t"})
+    run = replace(run, settings=run.settings.model_copy(update={"noise": noise}))
+    page = report_without_warnings(run, tmp_path)
+    assert re.search('<section id="verdict" class="fail">.*?<p>Not converged', page, re.DOTALL)
+    assert "too few draws to estimate Pareto k" in page
+    assert (tmp_path / "traces.png").exists()
+    assert not re.search(r"\bnan\b", re.sub('src=".*?"', "", page))
+
+
+def test_mle_report_leaves_the_run_alone_and_loads_no_sampler(example_mle):
+    before = {path: path.read_bytes() for path in example_mle.path.iterdir()}
+    script = (
+        "import sys, bayescov; bayescov.write_report(sys.argv[1]); "
+        "print(*{'pymc', 'arviz', 'arviz_stats', 'matplotlib.pyplot'} & set(sys.modules))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script, example_mle.path], capture_output=True, text=True
+    )
+    assert (done.returncode, done.stdout.strip(), done.stderr) == (0, "", "")
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert sections((example_mle.path / "report.html").read_text("utf-8")) == [
+        *("verdict", "data_used", "population", "fits", "waterfalls", "bounds"),
+        *("identifiability", "provenance"),
+    ]
+
+
+def test_pdf_is_written_for_every_figure_on_request(example_mle, reshaped, tmp_path):
+    bayescov.write_report(reshaped(example_mle, ODD_IDS), out=tmp_path, pdf=True)
+    stems = [{path.stem for path in tmp_path.glob(kind)} for kind in ("*.png", "*.pdf")]
+    assert stems[0] == stems[1] == {"fits", "waterfalls", "profile_intervals", "profiles"}
+
+
+def test_a_large_cohort_shows_a_stated_sample_and_its_worst_fits(example_mle, reshaped):
+    run = reshaped(example_mle, [f"p{i}" for i in range(2000)])
+    run.estimates.loc[1234, "sigma"] = 9.9
+    finding = individual_fits(run)
+    shown = finding.details["curves"]["id"].unique()
+    assert (len(shown), len(finding.table)) == (56, 2000)
+    assert shown[40] == finding.table["id"][0] == "p1234"
+    assert "Of the 2,000 people" in finding.sentence
+
+
+def test_fits_are_drawn_with_more_virus_upwards_and_literal_ids(example_mle, reshaped):
+    run = reshaped(example_mle, ODD_IDS)
+    figure = plots.plot_fits(run, ["$x_1$", "=1+1"])
+    assert [ax.get_title() for ax in figure.axes] == [r"\$x_1\$", "=1+1"]
+    assert all(ax.yaxis_inverted() for ax in figure.axes)
+    (dots,) = [line for line in figure.axes[0].lines if line.get_label() == "Positive swab"]
+    swabs = run.cohort.swabs.query("id == '$x_1$' and censored == 0")
+    assert np.array_equal(dots.get_xydata(), swabs[["time", "value"]])
+    words = " ".join(text.get_text() for text in figure.findobj(Text))
+    assert all(x in words for x in ("Synthetic data", "Detection limit", "Negative swab", "CN"))
+
+
+def test_headline_counts_failed_solves(example_mle):
+    verdict, estimates = headline(replace(example_mle, details={"failed_solves": 1234}))
+    assert verdict.sentence.startswith(example_mle.verdict)
+    assert "1,234" in verdict.sentence
+    assert list(estimates.table["parameter"]) == ["p_V", "p_B", "d_B", "sigma"]
+
+
+def test_wrong_requests_name_the_remedy(example_mle):
+    with pytest.raises(InputError, match="needs a run of fit-hierarchical"):
+        plots.plot_vpc(example_mle)
+    with pytest.raises(InputError, match="has the id stranger"):
+        plots.plot_fits(example_mle, ["stranger"])
+    with pytest.raises(InputError, match="give out"):
+        bayescov.write_report(replace(example_mle, path=None))
+
+
+def test_every_exported_figure_exists():
+    assert all(getattr(plots, name).__name__ == name for name in plots.__all__)

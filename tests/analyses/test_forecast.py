@@ -1,0 +1,58 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+import bayescov
+from bayescov.evaluation.synthetic import example_cohort
+from bayescov.model.noise import Observation
+from bayescov.model.population import new_people
+from bayescov.model.predictive import expected_values
+from bayescov.prediction.newcomers import Population, given_swabs
+from bayescov.prediction.people import population_draws
+from bayescov.report.findings import LOWER, UPPER
+
+
+def first_swabs(cohort, count):
+    return replace(cohort, swabs=cohort.swabs.groupby("id").head(count))
+
+
+def test_conditioning_matches_brute_force(example_posterior):
+    run, rng = example_posterior, np.random.default_rng(0)
+    new, draws = first_swabs(example_cohort(1, seed=5)[0], 4), population_draws(run, 1000)
+    people = new_people(run.cohort, run.settings, draws.isel(draw=np.arange(100_000) % 1000), rng)
+    expected = expected_values(new, run.settings, people)
+    fit = (
+        Observation(new.assay, run.settings.noise)
+        .log_likelihood(new.swabs, expected, people["sigma"].values)
+        .sum(axis=1)
+    )
+
+    ours = given_swabs(Population(run.cohort, run.settings, draws), new, rng)
+    assert ours.log_evidence[0] == pytest.approx(logsumexp(fit) - np.log(len(fit)), abs=0.08)
+    for name in ("p_V", "p_B", "d_B", "sigma"):
+        values = np.log(ours.draws[name].values)
+        exact = np.average(np.log(people[name].values[:, 0]), weights=np.exp(fit))
+        assert values.mean() == pytest.approx(exact, abs=0.15 * values.std())
+
+
+def test_intervals_cover_coming_swabs_and_a_hidden_infection_day(example_posterior):
+    whole, _ = example_cohort(24, seed=6)
+    hidden = replace(
+        whole, origin="symptoms", swabs=whole.swabs.assign(time=whole.swabs["time"] - 5)
+    )
+    forecast = bayescov.forecast(example_posterior, first_swabs(hidden, 5))
+    coming = hidden.swabs.merge(forecast.days[forecast.days["coming"]], on=["id", "time"])
+    assert len(coming) > 150
+    assert 0.84 < coming["value"].between(coming["swab_lower"], coming["swab_upper"]).mean() < 0.98
+    day = forecast.people[forecast.people["quantity"] == "infection_day"]
+    assert ((day[LOWER] < -5) & (day[UPPER] > -5)).mean() > 0.75
+    assert (day[UPPER] - day[LOWER]).median() < 4
+    assert "prior is normal with mean -5" in forecast.finding.sentence
+    assert forecast.days["probability_infectious"].between(0, 1).all()
+
+
+def test_a_forecast_needs_a_population(example_mle):
+    with pytest.raises(bayescov.InputError, match="give a run of fit-hierarchical"):
+        bayescov.forecast(example_mle, "example")

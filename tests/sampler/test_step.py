@@ -1,0 +1,136 @@
+from dataclasses import replace
+
+import cloudpickle
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+import bayescov
+from bayescov.sampler.step import sliding
+from bayescov.sampler.step.densities import Densities
+from bayescov.sampler.step.effort import Effort
+from bayescov.sampler.step.mixture import Mixture
+
+SQUARES = np.array([4.0, 1.0, 6.25, 2.25])
+NOISE = 0.5
+
+
+def squares_model():
+    """Each x_i is seen only through its square, so it has two far-apart explanations."""
+    with pm.Model(coords={"individual": range(len(SQUARES))}) as model:
+        mean, sd = pm.Normal("mean", 0.6, 0.4), pm.HalfNormal("sd", 2.0)
+        x = pm.Normal("x", mean, sd, dims="individual")
+        gain = pm.Normal("gain", 0, 0.1)
+        pm.Normal("y", pm.math.exp(gain) * x**2, NOISE, observed=SQUARES, dims="individual")
+    return model
+
+
+def by_quadrature():
+    x, gain = np.linspace(-4.5, 4.5, 601), np.linspace(-0.5, 0.5, 31)
+    mean, sd = np.linspace(-1.4, 2.6, 41)[:, None, None], np.linspace(0.05, 9, 120)[:, None]
+    people = stats.norm.pdf(x, mean, sd)
+    fits = stats.norm.pdf(SQUARES[:, None, None], np.exp(gain) * x[:, None] ** 2, NOISE)
+    whole, positive = (np.einsum("msx,ixg->imsg", people * keep, fits) for keep in (1, x > 0))
+    weights = (
+        stats.norm.pdf(mean, 0.6, 0.4) * stats.halfnorm.pdf(sd, 0, 2) * stats.norm.pdf(gain, 0, 0.1)
+    )
+    weights = weights * whole.prod(axis=0)
+    weights /= weights.sum()
+    moments = {"mean": mean, "sd": sd, "gain": gain, "gain²": gain**2}
+    shares = (weights * positive / (whole + 1e-300)).sum(axis=(1, 2, 3))
+    return shares, {name: (weights * value).sum() for name, value in moments.items()}
+
+
+def test_a_two_mode_target_keeps_its_weights(monkeypatch):
+    effort = replace(Effort.of(len(SQUARES)), mirrors=1)  # so that every kind of move is made
+    monkeypatch.setattr(Effort, "of", lambda people: effort)
+    with squares_model():
+        # Through a pickle, as pm.sample hands a step to other processes.
+        step = cloudpickle.loads(cloudpickle.dumps(bayescov.PopulationStep()))
+        step.vars = pm.modelcontext(None).value_vars
+        tree = pm.sample(
+            2500,
+            tune=150,
+            chains=2,
+            cores=1,
+            step=step,
+            random_seed=0,
+            quiet=True,
+            compute_convergence_checks=False,
+        )
+    posterior, (shares, moments) = tree["posterior"], by_quadrature()
+    assert 0.55 < shares.min() < shares.max() < 0.9
+    np.testing.assert_allclose((posterior["x"] > 0).mean(["chain", "draw"]), shares, atol=0.03)
+    assert float(posterior["mean"].mean()) == pytest.approx(moments["mean"], abs=0.025)
+    assert float(posterior["sd"].mean()) == pytest.approx(moments["sd"], abs=0.06)
+    assert float(posterior["gain"].mean()) == pytest.approx(moments["gain"], abs=0.007)
+    assert float((posterior["gain"] ** 2).mean()) == pytest.approx(moments["gain²"], rel=0.1)
+
+
+def test_a_slide_is_aimed_along_the_ridge_that_a_cap_leaves():
+    people, cap = 4000, 2.0
+    with pm.Model(coords={"individual": range(people)}) as model:
+        x = pm.Normal("x", pm.Normal("mean"), pm.HalfNormal("sd"), dims="individual")
+        pm.Potential("near the cap", -pm.math.exp(-(((x - cap) / 0.2) ** 2)), dims="individual")
+    own, densities = np.random.default_rng(0).normal(size=(people, 1)), Densities(model)
+    axes = np.eye(2) / np.sqrt([people, 2 * people])
+    information = sliding.resistance(densities, np.zeros(2), own, axes)
+    by_mean, by_sd = sliding.slide_axes(information, axes)[0]
+    assert by_mean + cap * by_sd == pytest.approx(0, abs=0.05 * abs(by_mean))
+
+
+def test_models_that_it_cannot_sample_are_refused():
+    with squares_model() as model:
+        pm.Potential("crowding", -(model["x"].sum() ** 2))
+        with pytest.raises(bayescov.InputError, match="crowding depends on individuals"):
+            bayescov.PopulationStep()
+    with squares_model():
+        pm.Gamma("frailty", 2, 2, dims="individual")
+        with pytest.raises(bayescov.InputError, match="frailty must be one Normal or MvNormal"):
+            bayescov.PopulationStep()
+    with squares_model() as model:
+        pm.Normal("echo", model["x"], dims="individual")
+        with pytest.raises(bayescov.InputError, match="prior of echo depends on another variable"):
+            bayescov.PopulationStep()
+
+
+def test_a_mixture_draws_from_the_density_that_it_reports():
+    rng = np.random.default_rng(0)
+    scales = stats.wishart(5, np.eye(3)).rvs(2, rng)
+    means, weights = rng.normal(0, 3, (2, 3)), np.array([0.3, 0.7])
+    mixture = Mixture(weights[None], means[None], np.linalg.cholesky(np.linalg.inv(scales))[None])
+    draws = mixture.draw(40_000, rng)
+    parts = [
+        stats.multivariate_t(*pair, df=7).pdf(draws[:, 0])
+        for pair in zip(means, scales, strict=True)
+    ]
+    np.testing.assert_allclose(mixture.log_density(draws)[:, 0], np.log(weights @ parts), rtol=1e-8)
+    inner = stats.multivariate_normal(means[1], scales[1]).logpdf(draws[:, 0])
+    assert np.exp(inner - mixture.log_density(draws)[:, 0]).mean() == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "coupling",
+    [
+        lambda x, weight: x[[0, 0, 1, 0, 3, 0, 5]] * np.array([0, 0, 1, 0, 1, 0, 1.0]),
+        lambda x, weight: weight * x[[0, 1, 2, 3, 4, 5, 2]],  # nothing at the starting point
+        lambda x, weight: pm.math.maximum(x[::-1], 1.5),  # nothing near it
+    ],
+)
+def test_people_who_depend_on_each_other_are_refused(coupling):
+    with pm.Model(coords={"individual": range(7)}):
+        mean = pm.Normal("mean")
+        x = pm.Normal("x", mean, dims="individual")
+        pm.Normal("y", x + coupling(x, mean), observed=np.ones(7), dims="individual")
+        with pytest.raises(bayescov.InputError, match=r"people must be independent.*NUTS"):
+            bayescov.PopulationStep()
+
+
+def test_a_dependence_far_from_the_start_is_refused_when_the_chain_gets_there():
+    with pm.Model(coords={"individual": range(7)}):
+        x = pm.Normal("x", pm.Normal("mean"), 30, dims="individual")
+        pm.Normal("y", x + pm.math.maximum(x[::-1], 20), observed=np.full(7, 80), dims="individual")
+        step = bayescov.PopulationStep()
+        with pytest.raises(bayescov.InputError, match="people must be independent"):
+            pm.sample(100, tune=100, chains=1, step=step, random_seed=0, quiet=True)

@@ -1,0 +1,53 @@
+"""The stopping rule, on chains whose rounds are scripted."""
+
+import numpy as np
+import pytest
+
+import bayescov
+from bayescov.model.settings import read_settings
+from bayescov.sampler import posterior as hierarchical
+from bayescov.sampler.sampling import Sampling
+from bayescov.support.jobs import Jobs
+
+COHORT = bayescov.read_cohort("example").select(["P01", "P02"])
+
+
+def sampled(monkeypatch, share_in_second_explanation):
+    """The argument maps (round, chain) to a share; the second explanation has a lower d_B."""
+
+    class Scripted:
+        def __init__(self, *_):
+            self.round, self.rng = -1, np.random.default_rng(0)
+
+        def advance(self, draws, label, tune):
+            self.round += draws > 1
+            return [[self.chain(draws, chain) for chain in range(4)]]
+
+        def chain(self, draws, chain):
+            second = self.rng.random((draws, 1)) < share_in_second_explanation(self.round, chain)
+            log_rate = self.rng.normal(-3, 0.5, (draws, 2)) - second * [6, 0]
+            return {
+                "draws.noise_mean": self.rng.normal(size=draws),
+                "draws.d_B": np.exp(log_rate),
+                "stats.failed_solves": np.zeros(draws),
+            }
+
+    monkeypatch.setattr(hierarchical, "Ensemble", Scripted)
+    monkeypatch.setattr(hierarchical, "_MOST_SWEEPS", 5000)
+    return hierarchical.sample_posterior(COHORT, read_settings("hierarchical"), Sampling(), Jobs())
+
+
+@pytest.mark.parametrize("share", [1.0, 0.4])
+def test_an_explanation_that_the_chains_left_is_never_discarded(monkeypatch, share):
+    samples = sampled(monkeypatch, lambda round, chain: share * (round == chain == 0))
+    assert samples.discarded_sweeps == 0
+    assert (np.log(samples.posterior["d_B"][..., 0]) < -6).mean() > 0.01
+    assert not samples.verdict.converged
+
+
+def test_a_round_before_an_explanation_was_found_is_discarded_and_reported(monkeypatch):
+    samples = sampled(monkeypatch, lambda round, chain: 0.5 * (round > 0 or chain == 0))
+    assert samples.verdict.converged
+    assert samples.discarded_sweeps == 1000
+    assert "first 1,000 of each chain's" in samples.verdict.sentence
+    assert (np.log(samples.posterior["d_B"][..., 0]) < -6).mean() == pytest.approx(0.5, abs=0.03)
