@@ -54,12 +54,12 @@ TARGET_CELL = define_system(
     infected=("I", "V"),
 )
 
-_SYSTEMS = {system.name: system for system in (SCHUH, REFRACTORY, TARGET_CELL)}
+BUILT_IN = {system.name: system for system in (SCHUH, REFRACTORY, TARGET_CELL)}
 
 
 def find_system(system: str | System) -> System:
     if isinstance(system, System):
         return system
-    if system not in _SYSTEMS:
-        raise InputError(f"no system is named {system!r}; choose from {', '.join(_SYSTEMS)}")
-    return _SYSTEMS[system]
+    if system not in BUILT_IN:
+        raise InputError(f"no system is named {system!r}; choose from {', '.join(BUILT_IN)}")
+    return BUILT_IN[system]

@@ -11,12 +11,12 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from bayescov.solver import layout as at
-from bayescov.support.compiling import compiled
+from bayescov.support.compiling import compiled, internal
 
 type Floats = NDArray[np.float64]
 type Integers = NDArray[np.int64]
 
-_FIRST_STEPS = 2000.0
+_FIRST_STEPS, _STEPS_AN_EVENT = 2000.0, 200.0
 _CACHE_LINE = 64
 
 
@@ -30,6 +30,11 @@ def _call(context: Any, address: Any, workspace: Any) -> Any:
     return types.int64(types.int64, workspace), emit
 
 
+@internal
+def _await_event(work: Floats, lane: int, events: Floats, event: int, end: int) -> None:
+    work[at.NEXT_EVENT, lane] = events[event, 0] if event < end else np.inf
+
+
 def _readable(element: types.Type, dimensions: int) -> types.Array:
     return types.Array(element, dimensions, "C", readonly=True)
 
@@ -40,6 +45,8 @@ _SIGNATURE = types.Tuple([types.float64[:, ::1], types.int64[::1]])(
     _readable(types.float64, 2),
     _readable(types.float64, 1),
     _readable(types.float64, 1),
+    _readable(types.int64, 1),
+    _readable(types.float64, 2),
     _readable(types.int64, 1),
     types.float64,
     types.float64,
@@ -53,13 +60,17 @@ def integrate(
     fixed: Floats,
     times: Floats,
     edges: Integers,
+    events: Floats,
+    event_edges: Integers,
     tolerance: float,
     steps_per_day: float,
 ) -> tuple[Floats, Integers]:
     """Solve person i at `times[edges[i]:edges[i + 1]]`, which ascend; return outputs and statuses.
 
-    A lane takes the next person as soon as it is free. Outputs before time 0 are zero. A failed
-    person has infinity in the first column and zero in the others.
+    A lane takes the next person as soon as it is free. Outputs before a person's start are zero. A
+    failed person has infinity in the first column and zero in the others. Rows of `events` hold a
+    time, a kind and an amount, and are grouped and ordered likewise; without any, `event_edges` is
+    empty.
     """
     people, n_varying = varying.shape
     if len(edges) != people + 1 or edges[0] != 0 or edges[people] != len(times):
@@ -68,6 +79,9 @@ def integrate(
         if edges[person] > edges[person + 1]:
             raise ValueError("times must be grouped by person")
 
+    eventful = len(event_edges) > 0
+    if eventful and (len(event_edges) != people + 1 or event_edges[people] != len(events)):
+        raise ValueError("the events and people do not match in number")
     lanes, outputs = at.LANES, handle[at.OUTPUTS]
     size = handle[at.ROWS] * lanes
     memory = np.zeros(size + _CACHE_LINE // 8)
@@ -83,6 +97,7 @@ def integrate(
     out = np.zeros((len(times), handle[at.COLUMNS]))
     status = np.zeros(people, dtype=np.int64)
     occupant, cursor = np.zeros(lanes, dtype=np.int64), np.zeros(lanes, dtype=np.int64)
+    coming = np.zeros(lanes, dtype=np.int64)  # each lane's next event
     waiting, everyone = 0, (1 << lanes) - 1
     free, idle, steps = everyone, 0, 0
 
@@ -93,6 +108,7 @@ def integrate(
                 if waiting == people:
                     work[at.STEP, lane] = work[at.FRESH, lane] = 0.0
                     work[at.NEXT_OUTPUT, lane] = work[at.STEPS_LEFT, lane] = np.inf
+                    work[at.NEXT_EVENT, lane] = np.inf
                     idle |= 1 << lane
                     free &= free - 1
                     continue
@@ -102,7 +118,6 @@ def integrate(
                     if not previous <= times[i] <= at.LONGEST_DAYS:
                         status[person] = at.BAD_TIMES
                     previous = times[i]
-                    first += times[i] < 0
                 if status[person] != at.SOLVED or first == edges[person + 1]:
                     continue
                 for i in range(n_varying):
@@ -110,18 +125,23 @@ def integrate(
                 work[at.FRESH, lane], work[at.STEPS_LEFT, lane] = 1.0, _FIRST_STEPS
                 work[at.NEXT_OUTPUT, lane] = times[first]
                 occupant[lane], cursor[lane] = person, first
+                if eventful:
+                    coming[lane] = event_edges[person]
+                    _await_event(work, lane, events, coming[lane], event_edges[person + 1])
                 free &= free - 1
             if idle == everyone:
                 break
             _call(handle[at.START], work)
 
         due = _call(handle[at.ADVANCE], work)
-        steps += 1
+        steps, jumping = steps + 1, False
         while due:
             lane = trailing_zeros(due)
             due &= due - 1
             person, i = occupant[lane], cursor[lane]
             end = edges[person + 1]
+            while i < end and times[i] < work[at.STEP_START, lane]:
+                i += 1
             while i < end and times[i] < work[at.TIME, lane]:
                 x = (times[i] - work[at.STEP_START, lane]) / work[at.LAST_STEP, lane]
                 for column in range(outputs):
@@ -145,6 +165,14 @@ def integrate(
                 free |= 1 << lane
             else:
                 cursor[lane], work[at.NEXT_OUTPUT, lane] = i, times[i]
+                if eventful and work[at.NEXT_EVENT, lane] <= work[at.TIME, lane]:
+                    work[at.EVENT_KIND, lane] = events[coming[lane], 1]
+                    work[at.EVENT_AMOUNT, lane] = events[coming[lane], 2]
+                    work[at.STEPS_LEFT, lane] += _STEPS_AN_EVENT
+                    coming[lane], jumping = coming[lane] + 1, True
+                    _await_event(work, lane, events, coming[lane], event_edges[person + 1])
+        if jumping:
+            _call(handle[at.JUMP], work)
 
     handle[at.STEPS_TAKEN] += steps
     for person in range(people):

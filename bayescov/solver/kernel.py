@@ -60,7 +60,7 @@ class Kernel:
     """Machine code loaded into this process. Other compiled code finds its handle at `symbol`."""
 
     def __init__(self, spec: KernelSpec) -> None:
-        identity = [spec.system.model_dump(), spec.varying, spec.mode, _processor()]
+        identity = [spec.system.model_dump(), spec.varying, spec.mode, spec.eventful, _processor()]
         identity += [source_digest(*_SOURCES), llvmlite.__version__, llvm.get_process_triple()]
         self.symbol = "bayescov_" + hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:32]
         code = _machine_code(spec, self.symbol)
@@ -71,8 +71,12 @@ class Kernel:
         self._engine.finalize_object()
 
         self.handle = np.zeros(layout.HANDLE_SIZE, dtype=np.int64)
-        self.handle[layout.START] = self._engine.get_function_address("start")
-        self.handle[layout.ADVANCE] = self._engine.get_function_address("advance")
+        for at, name in (
+            (layout.START, "start"),
+            (layout.ADVANCE, "advance"),
+            (layout.JUMP, "jump"),
+        ):
+            self.handle[at] = self._engine.get_function_address(name)
         self.handle[layout.ROWS] = int.from_bytes(code[:_ROWS_BYTES])
         self.handle[layout.OUTPUTS] = len(spec.outputs)
         self.handle[layout.COLUMNS] = len(spec.outputs) + (spec.mode == "gradient")

@@ -8,14 +8,13 @@ from bayescov.ode import System
 # The workspace is a matrix with one column a SIMD lane. These rows come first, then the
 # parameters, the interpolating polynomials, and rows that only the kernel uses.
 TIME, STEP, LAST_ERROR, STEPS_LEFT, NEXT_OUTPUT, FRESH, STEP_START, LAST_STEP = range(8)
-PER_TOLERANCE, STEPS_PER_DAY, PARAMETERS = range(8, 11)
+PER_TOLERANCE, STEPS_PER_DAY, NEXT_EVENT, EVENT_KIND, EVENT_AMOUNT, PARAMETERS = range(8, 14)
 POLYNOMIAL_TERMS = 5
 # One AVX-512 register. More lanes spill to memory; on narrower processors LLVM splits the vectors.
 LANES = 8
 
 # A kernel is described to compiled code by one vector of integers.
-START, ADVANCE, ROWS, OUTPUTS, COLUMNS, FAILURES, STEPS_TAKEN = range(7)
-HANDLE_SIZE = 7
+START, ADVANCE, JUMP, ROWS, OUTPUTS, COLUMNS, FAILURES, STEPS_TAKEN, HANDLE_SIZE = range(9)
 
 # How one person's solve ended.
 SOLVED, TOO_MANY_STEPS, NOT_FINITE, BAD_TIMES = range(4)
@@ -26,23 +25,26 @@ LONGEST_DAYS = 10_000.0
 class KernelSpec:
     """Which kernel to build.
 
-    "value" returns V. "gradient" returns V, its derivatives by each of `varying`, and dV/dt.
-    "states" returns every state, and takes the initial state as further varying parameters.
+    "value" returns the measured load. "gradient" adds its derivatives by each of `varying` and by
+    time. "states" returns every state, and any parameter that events change; it starts at once,
+    from a state that is given as further varying parameters.
     """
 
     system: System
     varying: tuple[str, ...]
     mode: Literal["value", "gradient", "states"]
+    eventful: bool = False
 
     @property
     def fixed(self) -> tuple[str, ...]:
         return tuple(name for name in self.system.parameters if name not in self.varying)
 
     @property
-    def outputs(self) -> list[int]:
-        """Positions, among the states and their sensitivities, of what is returned."""
+    def outputs(self) -> list[list[int]]:
+        """Each output is the sum of these positions among the states and their sensitivities."""
         states = self.system.states
+        width = len(states) + len(self.system.held) * self.eventful
         if self.mode == "states":
-            return list(range(len(states)))
-        blocks = 1 + len(self.varying) * (self.mode == "gradient")
-        return [states.index("V") + block * len(states) for block in range(blocks)]
+            return [[i] for i in range(width)]
+        blocks = range(1 + len(self.varying) * (self.mode == "gradient"))
+        return [[states.index(n) + b * width for n in self.system.measured] for b in blocks]

@@ -46,7 +46,9 @@ def simulate(times: ArrayLike, *, system: str | System = "schuh", **parameters: 
 
     order = np.argsort(days)
     flat = {name: array.values.ravel() for name, array in zip(arrays, broadcast, strict=True)}
-    solution = solve(system, days[order], flat)
+    solution = solve(
+        system, days[order] - np.reshape(system.value_of(system.delay, flat), (-1, 1)), flat
+    )
     solution.raise_on_failure()
     batch = broadcast[0]
     states = {

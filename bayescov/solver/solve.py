@@ -1,6 +1,6 @@
 """The solver's two verbs: viral load at swabs, for fitting, and whole trajectories."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bayescov.ode import System
 from bayescov.solver import layout
 from bayescov.solver.driver import Floats, Integers, integrate
+from bayescov.solver.events import NO_EVENTS, Event, Events
 from bayescov.solver.kernel import Kernel, load_kernel
 from bayescov.solver.layout import KernelSpec
 from bayescov.support.errors import SolverError
@@ -25,11 +26,6 @@ _FAILURES = {
     layout.NOT_FINITE: "the equations give infinity or NaN there. Check the parameters",
     layout.BAD_TIMES: f"times must ascend and be at most {layout.LONGEST_DAYS:,.0f} days",
 }
-
-
-def edges_of(person: ArrayLike, people: int) -> Integers:
-    """Where each person's swabs start in a list grouped by person, and where the last ends."""
-    return np.searchsorted(np.asarray(person), np.arange(people + 1)).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -53,26 +49,32 @@ class LoadSolver:
         fixed = tuple(float(values[name]) for name in KernelSpec(system, varying, "value").fixed)
         return cls(system, varying, fixed, tolerance)
 
-    def kernel(self, gradient: bool) -> Kernel:
-        return load_kernel(
-            KernelSpec(self.system, self.varying, "gradient" if gradient else "value")
-        )
+    def kernel(self, gradient: bool, eventful: bool = False) -> Kernel:
+        mode: Any = "gradient" if gradient else "value"
+        return load_kernel(KernelSpec(self.system, self.varying, mode, eventful))
 
     def __call__(
-        self, parameters: Floats, times: Floats, edges: Integers, gradient: bool = False
+        self,
+        parameters: Floats,
+        times: Floats,
+        edges: Integers,
+        gradient: bool = False,
+        events: Events = NO_EVENTS,
     ) -> Floats:
-        """One row a swab: V, and with `gradient` its derivatives by each parameter and by time.
+        """One row a swab: the load, and with `gradient` its derivatives by parameters and time.
 
-        `parameters` has one row a person. V is infinite for a person whose solve failed.
+        `parameters` has one row a person. The load is infinite for a person whose solve failed.
         """
         if np.shape(parameters)[1] != len(self.varying):
             raise ValueError(f"parameters need one column for each of {self.varying}")
         return integrate(
-            self.kernel(gradient).handle,
+            self.kernel(gradient, len(events.edges) > 0).handle,
             np.ascontiguousarray(parameters, dtype=float),
             np.array(self.fixed, dtype=float),
             np.ascontiguousarray(times, dtype=float),
             np.ascontiguousarray(edges, dtype=np.int64),
+            np.ascontiguousarray(events.rows, dtype=float),
+            np.ascontiguousarray(events.edges, dtype=np.int64),
             self.tolerance,
             FIT_STEPS_PER_DAY,
         )[0]
@@ -101,13 +103,16 @@ def solve(
     times: ArrayLike,
     parameters: Mapping[str, ArrayLike],
     initial: Mapping[str, ArrayLike] | None = None,
+    events: Sequence[Event] = (),
     tolerance: float = SIMULATION_TOLERANCE,
 ) -> Trajectories:
     """Every state for a batch of parameter sets, each a number or a vector along the batch.
 
     `times` ascend, and are shared, or have the shape (batch, time). `initial` replaces the
-    system's own initial value of the states that it names. Before time 0 nothing moves: the
-    infected states are zero and the others keep their initial value.
+    system's own initial value of the states that it names. The solve starts at time 0, without the
+    system's delay; before that the infected states are zero and the others keep their initial
+    value. With `events`, the parameters that they change are returned too, and the time of an
+    event shows what holds after it.
     """
     values = system.complete(parameters)
     start = system.initial_state(values) | dict(initial or {})
@@ -118,18 +123,22 @@ def solve(
     grid = np.broadcast_to(grid, (len(varying), grid.shape[1]))
 
     out, status = integrate(
-        load_kernel(KernelSpec(system, system.parameters, "states")).handle,
+        load_kernel(KernelSpec(system, system.parameters, "states", bool(events))).handle,
         varying,
         np.empty(0),
         np.ascontiguousarray(grid).ravel(),
         np.arange(len(varying) + 1, dtype=np.int64) * grid.shape[1],
+        *(Events.of(system, len(varying), events) if events else NO_EVENTS),
         tolerance,
         _SIMULATION_STEPS_PER_DAY,
     )
-    out = out.reshape(*grid.shape, len(system.states))
-    if (grid < 0).any():
-        resting = [name not in (*system.infected, "V") for name in system.states]
-        before = varying[:, None, len(system.parameters) :] * resting
-        out = np.where(grid[..., None] < 0, before, out)
+    out = out.reshape(*grid.shape, -1)
     out[status != layout.SOLVED] = np.nan
-    return Trajectories({name: out[..., i] for i, name in enumerate(system.states)}, status)
+    names = system.states + system.held * bool(events)
+    states = {name: out[..., i] for i, name in enumerate(names)}
+    if (grid < 0).any():
+        for name in set(names) - {*system.infected, "V"}:
+            states[name] = np.where(
+                grid < 0, np.reshape((values | start)[name], (-1, 1)), states[name]
+            )
+    return Trajectories(states, status)

@@ -12,7 +12,7 @@ from bayescov.solver import LoadSolver
 
 
 class PersistentSolve(Op):
-    """(parameters, times, edges) → V at each swab, always finite, and without gradients."""
+    """As `CohortSolve`, but always finite, and without gradients."""
 
     __props__ = ("solver",)
 

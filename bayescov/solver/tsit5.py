@@ -1,21 +1,22 @@
 """Tsitouras's 5(4) Runge–Kutta pair, generated for one system with one person in each lane.
 
 Every lane has its own time and step size. The error of states and sensitivities is controlled
-relative to their size, with no absolute tolerance: V can fall to 1e-13 and grow again. Steps never
-stop at an output time; a polynomial interpolates instead, so the solution does not depend on when
-it is asked for.
+relative to their size, with no absolute tolerance: V can fall to 1e-13 and grow again. Steps stop
+exactly at events, but never at an output time; a polynomial interpolates instead, so the solution
+does not depend on when it is asked for.
 
 Coefficients: Tsitouras 2011, doi:10.1016/j.camwa.2011.06.002.
 """
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
 
 import sympy
 from llvmlite import ir
 
 from bayescov.ode.symbolic import Program, derive, symbol
+from bayescov.ode.system import AMOUNT
 from bayescov.solver import layout as row
 from bayescov.solver.lanes import Code, Vector
 from bayescov.solver.layout import KernelSpec
@@ -48,10 +49,14 @@ FIRST_STEP = 0.004
 SMALLEST_SCALE = 1e-280  # stands in for the size of a state that is zero or has underflowed
 
 
+def _total(terms: Iterable[Vector]) -> Vector:
+    return reduce(operator.add, terms)
+
+
 def _combine(
     weights: Sequence[Vector | float], slopes: Sequence[Sequence[Vector]], i: int, *start: Vector
 ) -> Vector:
-    return reduce(operator.add, [*start, *(k[i] * w for w, k in zip(weights, slopes, strict=True))])
+    return _total([*start, *(k[i] * w for w, k in zip(weights, slopes, strict=True))])
 
 
 class _Values(dict[sympy.Symbol, Vector]):
@@ -67,15 +72,19 @@ class _Values(dict[sympy.Symbol, Vector]):
 
 
 class Generator:
-    """Writes `start`, which sets up the lanes marked fresh, and `advance`, which tries one step."""
+    """Writes three functions of the workspace.
+
+    `start` sets up the lanes marked fresh, `advance` tries one step in every lane, and `jump`
+    applies the events that lanes are marked with.
+    """
 
     def __init__(self, spec: KernelSpec) -> None:
-        self.spec = spec
-        self.program = derive(spec.system, spec.varying if spec.mode == "gradient" else ())
+        self.spec, varying = spec, spec.varying if spec.mode == "gradient" else ()
+        self.program = derive(spec.system, varying, spec.eventful)
         given_state = [symbol(f"{name}(0)") for name in spec.system.states if spec.mode == "states"]
-        self.initial = given_state or self.program.initial
+        self.initial = [*given_state, *self.program.initial[len(given_state) :]]
+        self.delay = sympy.S.Zero if given_state else self.program.delay
         self.parameters = [*map(symbol, spec.varying), *given_state, *map(symbol, spec.fixed)]
-
         self.polynomials = row.PARAMETERS + len(self.parameters)
         self.invariants = self.polynomials + row.POLYNOMIAL_TERMS * len(spec.outputs)
         self.state = self.invariants + len(self.program.invariants)
@@ -86,6 +95,7 @@ class Generator:
         module = ir.Module()
         self._start(Code(module, "start", row.LANES))
         self._advance(Code(module, "advance", row.LANES))
+        self._jump(Code(module, "jump", row.LANES))
         return module
 
     def _slopes(self, code: Code, stage: _Values, first: int, values: list[Vector]) -> list[Vector]:
@@ -96,84 +106,117 @@ class Generator:
     def _load_parameters(self, code: Code) -> dict[sympy.Symbol, Vector]:
         return {name: code.load(at) for at, name in enumerate(self.parameters, row.PARAMETERS)}
 
+    def _load_constants(self, code: Code) -> dict[sympy.Symbol, Vector]:
+        invariants = enumerate(self.program.invariants, self.invariants)
+        return self._load_parameters(code) | {name: code.load(at) for at, name in invariants}
+
+    def _restart(
+        self,
+        code: Code,
+        constants: dict[sympy.Symbol, Vector],
+        state: list[Vector],
+        lanes: ir.Value,
+    ) -> None:
+        slopes = self._slopes(code, _Values(code, self.program, constants), 0, state)
+        for at, value in enumerate([*state, *slopes], self.state):
+            code.store(at, value, where=lanes)
+        code.store(row.STEP, FIRST_STEP, where=lanes)
+        code.store(row.LAST_ERROR, -3, where=lanes)
+
     def _start(self, code: Code) -> None:
         fresh = code.vector(0).below(code.load(row.FRESH))
         constants = self._load_parameters(code)
         for at, (name, term) in enumerate(self.program.invariants.items(), self.invariants):
             constants[name] = code.evaluate(term, constants)
             code.store(at, constants[name])
-        state = [code.evaluate(term, constants) for term in self.initial]
-        slopes = self._slopes(code, _Values(code, self.program, constants), 0, state)
-        for at, value in enumerate([*state, *slopes], self.state):
-            code.store(at, value, where=fresh)
-        code.store(row.TIME, 0, where=fresh)
-        code.store(row.STEP, FIRST_STEP, where=fresh)
-        code.store(row.LAST_ERROR, -3, where=fresh)
+        self._restart(code, constants, [code.evaluate(t, constants) for t in self.initial], fresh)
+        code.store(row.TIME, code.evaluate(self.delay, constants), where=fresh)
         code.store(row.FRESH, 0)
         code.return_lanes(fresh)
 
+    def _jump(self, code: Code) -> None:
+        """Kinds of event are numbered from 1."""
+        kind, constants = code.load(row.EVENT_KIND), self._load_constants(code)
+        state = [code.load(self.state + i) for i in range(len(self.program.unknowns))]
+        known = constants | dict(zip(self.program.unknowns, state, strict=True))
+        known[symbol(AMOUNT)] = code.load(row.EVENT_AMOUNT)
+        for number, jump in enumerate(self.program.jumps, 1):
+            here = code.call("fabs", kind - number).below(0.5)
+            changes = zip(jump, state, strict=True)
+            state = [code.select(here, code.evaluate(new, known), old) for new, old in changes]
+        marked = code.vector(0).below(kind)
+        if self.program.jumps:
+            self._restart(code, constants, state, marked)
+        code.store(row.EVENT_KIND, 0)
+        code.return_lanes(marked)
+
     def _advance(self, code: Code) -> None:
-        """Returns the lanes that have passed an output time or run out of steps."""
-        constants = self._load_parameters(code)
-        for at, name in enumerate(self.program.invariants, self.invariants):
-            constants[name] = code.load(at)
+        """Returns the lanes that have passed an output, reached an event or run out of steps."""
         time, step = code.load(row.TIME), code.load(row.STEP)
-        stages = [(_Values(code, self.program, constants), [step * w for w in ws]) for ws in STAGES]
-        states, squared_error = len(self.spec.system.states), code.vector(0)
-        ends: dict[int, Vector] = {}
-        # The states, and then each parameter's sensitivities, go through all stages before the
-        # next begin: one such block nearly fits in the registers.
-        for first in range(0, len(self.program.unknowns), states):
-            old = [code.load(self.state + first + i) for i in range(states)]
-            slopes = [[code.load(self.slope + first + i) for i in range(states)]]
-            for stage, weights in stages:
-                new = [_combine(weights, slopes, i, old[i]) for i in range(states)]
-                slopes.append(self._slopes(code, stage, first, new))
-
-            errors = [_combine(ERROR, slopes, i) for i in range(states)]
-            if not first:
-                scales = sizes = [
-                    code.call("fabs", before).at_least(code.call("fabs", after)) + SMALLEST_SCALE
-                    for before, after in zip(old, new, strict=True)
-                ]
-            else:
-                # A step can be unstable for a sensitivity while the state shows nothing. Times
-                # its parameter, a sensitivity has the state's units.
-                parameter = constants[symbol(self.spec.varying[first // states - 1])]
-                errors = [error * parameter for error in errors]
-                scales = [
-                    size + code.call("fabs", value * parameter)
-                    for size, value in zip(sizes, new, strict=True)
-                ]
-            for i in range(states):
-                ratio = errors[i] * scales[i].rough_reciprocal()
-                squared_error += ratio * ratio
-                ends |= {self.state + first + i: new[i], self.slope + first + i: slopes[-1][i]}
-                if first + i in self.spec.outputs:
-                    self._store_polynomial(code, first + i, old[i], [k[i] for k in slopes], step)
-
+        arrival = time + step
+        if self.spec.eventful:
+            arrival = arrival.at_most(code.load(row.NEXT_EVENT)).at_least(time)
+            step = step.at_most(code.load(row.NEXT_EVENT) - time).at_least(0)
+        ends, squared_error = self._try_step(code, step)
         scale = step * code.load(row.PER_TOLERANCE)
         squared_error *= scale * scale
         accepted = squared_error.below(1)
-
         code.store(row.STEP_START, time)
         code.store(row.LAST_STEP, step)
         for at, value in ends.items():
             code.store(at, value, where=accepted)
         self._choose_step(code, step, squared_error, accepted)
 
-        progress = code.select(accepted, step, 0)
-        steps_left = code.load(row.STEPS_LEFT) + progress * code.load(row.STEPS_PER_DAY) - 1
-        code.store(row.TIME, time + progress)
+        now = code.select(accepted, arrival, time)
+        steps_left = code.load(row.STEPS_LEFT) + (now - time) * code.load(row.STEPS_PER_DAY) - 1
+        code.store(row.TIME, now)
         code.store(row.STEPS_LEFT, steps_left)
-        due = code.load(row.NEXT_OUTPUT).below(time + progress)
-        code.return_lanes(code.builder.or_(due, steps_left.below(0)))
+        due = code.builder.or_(code.load(row.NEXT_OUTPUT).below(now), steps_left.below(0))
+        if self.spec.eventful:
+            due = code.builder.or_(due, code.builder.not_(now.below(code.load(row.NEXT_EVENT))))
+        code.return_lanes(due)
+
+    def _try_step(self, code: Code, step: Vector) -> tuple[dict[int, Vector], Vector]:
+        """The rows that an accepted step would change, and its squared error a day."""
+        constants, width = self._load_constants(code), self.program.width
+        stages = [(_Values(code, self.program, constants), [step * w for w in ws]) for ws in STAGES]
+        ends: dict[int, Vector] = {}
+        squared_error, moving = code.vector(0), range(len(self.spec.system.states))
+        # The states, and then each parameter's sensitivities, go through all stages before the
+        # next begin: one such block nearly fits in the registers.
+        for first in range(0, len(self.program.unknowns), width):
+            old = [code.load(self.state + first + i) for i in range(width)]
+            slopes = [[code.load(self.slope + first + i) for i in range(width)]]
+            for stage, weights in stages:
+                new = [_combine(weights, slopes, i, old[i]) for i in moving] + old[len(moving) :]
+                slopes.append(self._slopes(code, stage, first, new))
+            errors = [_combine(ERROR, slopes, i) for i in moving]
+            if not first:
+                scales = sizes = [
+                    code.call("fabs", old[i]).at_least(code.call("fabs", new[i])) + SMALLEST_SCALE
+                    for i in moving
+                ]
+            else:
+                # A step can be unstable for a sensitivity while the state shows nothing. Times
+                # its parameter, a sensitivity has the state's units.
+                parameter = constants[symbol(self.spec.varying[first // width - 1])]
+                errors = [error * parameter for error in errors]
+                scales = [sizes[i] + code.call("fabs", new[i] * parameter) for i in moving]
+            for i in moving:
+                ratio = errors[i] * scales[i].rough_reciprocal()
+                squared_error += ratio * ratio
+                ends |= {self.state + first + i: new[i], self.slope + first + i: slopes[-1][i]}
+            for output, parts in enumerate(self.spec.outputs):
+                if first <= parts[0] < first + width:
+                    start, *sums = (_total(k[i - first] for i in parts) for k in (old, *slopes))
+                    self._store_polynomial(code, output, start, sums, step)
+        return ends, squared_error
 
     def _store_polynomial(
-        self, code: Code, unknown: int, start: Vector, slopes: list[Vector], step: Vector
+        self, code: Code, output: int, start: Vector, slopes: list[Vector], step: Vector
     ) -> None:
         higher = [step * _combine(weights, [[k] for k in slopes], 0) for weights in INTERPOLATION]
-        first = self.polynomials + row.POLYNOMIAL_TERMS * self.spec.outputs.index(unknown)
+        first = self.polynomials + row.POLYNOMIAL_TERMS * output
         for at, term in enumerate([start, step * slopes[0], *higher], first):
             code.store(at, term)
 

@@ -1,0 +1,53 @@
+"""A table of events: to whom, when, what and how much."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from bayescov.ode import System
+from bayescov.solver.driver import Floats, Integers
+
+
+def edges_of(person: Any, people: int) -> Integers:
+    """Where each person's rows start in a list grouped by person, and where the last ends."""
+    return np.searchsorted(np.asarray(person), np.arange(people + 1)).astype(np.int64)
+
+
+class Event(NamedTuple):
+    """`what` names one of a system's `events`. The other fields are numbers or vectors.
+
+    It happens to `who`, by default everyone, and never on an infinite day. One that comes before a
+    person's infection has started takes effect at that start.
+    """
+
+    what: str
+    when: Any
+    amount: Any = 0.0
+    who: Any = None
+
+
+class Events(NamedTuple):
+    """As the driver takes them. Events at the same time keep the order in which they were given."""
+
+    rows: Floats
+    edges: Integers
+
+    @classmethod
+    def of(cls, system: System, people: int, events: Iterable[Event]) -> Self:
+        kinds, parts = list(system.events), [np.empty((0, 4))]
+        for what, when, amount, who in events:
+            columns = np.arange(people) if who is None else who, when, kinds.index(what) + 1, amount
+            parts.append(np.column_stack(np.broadcast_arrays(*columns)))
+        table = np.vstack(parts)
+        table = table[np.isfinite(table[:, 1])]
+        table = table[np.lexsort((table[:, 1], table[:, 0]))]
+        return cls(np.ascontiguousarray(table[:, 1:]), edges_of(table[:, 0], people))
+
+    def repeated(self, copies: int) -> "Events":
+        """For so many copies of the same people, one after the other."""
+        counts = np.tile(np.diff(self.edges), copies)
+        return Events(np.tile(self.rows, (copies, 1)), np.append(0, counts.cumsum()))
+
+
+NO_EVENTS = Events(np.empty((0, 3)), np.empty(0, dtype=np.int64))
