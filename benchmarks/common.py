@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 import bayescov
-from bayescov.model.noise import usable_swabs
+from bayescov.model.choosing import usable_swabs
 from bayescov.model.settings import read_settings
 from bayescov.solver import edges_of
 

@@ -30,7 +30,7 @@ def main():
 
     from benchmarks.jax_peer import log10_load_and_jacobian
 
-    solver, exact = SETTINGS.solver(), SETTINGS.solver(1e-11)(rates, TIMES, EDGES)[:, 0]
+    solver, exact = SETTINGS.curve(), SETTINGS.curve(1e-11)(rates, TIMES, EDGES)[:, 0]
 
     def error(log10_load):
         return 4 * np.abs(log10_load - np.log10(exact))[exact >= 1].max()
@@ -42,7 +42,7 @@ def main():
     # Each gets the loosest tolerance that still keeps to 0.01 CN.
     ladder = (1e-2, 5e-3, 3e-3, 2e-3, 1e-3, 5e-4, 3e-4, 1e-4, 1e-5)
     tolerance = next(t for t in ladder if error(peer(log10_rates, t)[0]) <= 0.01)
-    loosest = next(s for s in map(SETTINGS.solver, ladder) if our_error(s) <= 0.01)
+    loosest = next(s for s in map(SETTINGS.curve, ladder) if our_error(s) <= 0.01)
     ours, matched, value_only, theirs = common.median_seconds(
         lambda: solver(rates, TIMES, EDGES, gradient=True),
         lambda: loosest(rates, TIMES, EDGES, gradient=True),

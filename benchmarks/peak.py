@@ -91,7 +91,7 @@ def lane_order(solver, rates):
 
 
 def main():
-    rates, solver = np.ascontiguousarray(common.fitted_rates()), SETTINGS.solver()
+    rates, solver = np.ascontiguousarray(common.fitted_rates()), SETTINGS.curve()
     common.pin_to_core()
     peak = peak_operations_a_second()
     print(f"{llvm.get_host_cpu_name()}: measured peak {peak / 1e9:.1f} GFLOP/s a core")

@@ -11,7 +11,7 @@ from filelock import FileLock
 
 import bayescov
 from bayescov.cohort import Assay
-from bayescov.model.noise import Observation
+from bayescov.model.noise import SwabNoise
 from bayescov.model.settings import parse_settings, read_settings
 from bayescov.run import save_run
 
@@ -95,7 +95,7 @@ def every_option():
     assay = Assay("log10", 0.0, 1.0, limit=1.5, quantification_limit=3.0, upper_limit=7.5)
     log_load = cohort.assay.log10_load(cohort.swabs["value"].to_numpy())
     limit = np.resize([1.5, 2.2, 0.9], len(log_load))
-    value, censored = Observation(assay, settings.noise).report(log_load, limit)
+    value, censored = SwabNoise(assay, settings.noise).report(log_load, limit)
     swabs = cohort.swabs.assign(value=value, censored=censored, limit=limit)
     covariates = cohort.covariates.assign(age=np.linspace(20, 60, 8))
     return replace(cohort, assay=assay, swabs=swabs, covariates=covariates), settings

@@ -7,14 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from bayescov.cohort import Cohort, Data, read_cohort
-from bayescov.model.noise import usable_swabs
-from bayescov.model.settings import (
-    HierarchicalSettings,
-    MleSettings,
-    ModelChoice,
-    Settings,
-    choose_settings,
-)
+from bayescov.model.choosing import choose_settings, usable_swabs
+from bayescov.model.settings import HierarchicalSettings, MleSettings, ModelChoice, Settings
 from bayescov.ode import System
 from bayescov.run import HierarchicalRun, MleRun, save_run
 from bayescov.run.fitting import run_hierarchical, run_mle, work_identity

@@ -17,8 +17,8 @@ from bayescov.analyses.sensitivity.numbers import prior_sensitivity
 from bayescov.api.fitting import announce
 from bayescov.cohort import Cohort, Data, read_cohort
 from bayescov.evaluation import folds as fold_fits
-from bayescov.model.noise import usable_swabs
-from bayescov.model.settings import HierarchicalSettings, ModelChoice, choose_settings
+from bayescov.model.choosing import choose_settings, usable_swabs
+from bayescov.model.settings import HierarchicalSettings, ModelChoice
 from bayescov.ode import System
 from bayescov.report.findings import Finding
 from bayescov.run import Run, load_run

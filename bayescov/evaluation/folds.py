@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayescov.cohort import Cohort
-from bayescov.model.noise import usable_swabs
+from bayescov.model.choosing import usable_swabs
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.prediction.newcomers import Population
 from bayescov.run.run import pooled_draws

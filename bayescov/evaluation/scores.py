@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from bayescov.model.noise import Observation, Results
+from bayescov.model.noise import Results, SwabNoise
 from bayescov.report.findings import INTERVAL
 from bayescov.solver import Floats
 
@@ -18,7 +18,7 @@ def crps(draws: Floats, observed: Floats) -> Floats:
 
 
 def score_swabs(
-    observation: Observation,
+    noise: SwabNoise,
     swabs: Results,
     expected: Floats,
     sigma: Floats,
@@ -31,10 +31,10 @@ def score_swabs(
     that this range lies within the central interval, so a calibrated forecast covers exactly its
     stated share.
     """
-    log_score = logsumexp(observation.log_likelihood(swabs, expected, sigma), axis=0)
+    log_score = logsumexp(noise.log_likelihood(swabs, expected, sigma), axis=0)
     rows = np.arange(_CRPS_DRAWS) % len(expected)
-    reported, _ = observation.draw(expected[rows], sigma[rows], swabs["limit"], rng)
-    bottom, top = (p.mean(axis=0) for p in observation.probability_range(swabs, expected, sigma))
+    reported, _ = noise.draw(expected[rows], sigma[rows], swabs["limit"], rng)
+    bottom, top = (p.mean(axis=0) for p in noise.probability_range(swabs, expected, sigma))
     tail = (1 - INTERVAL) / 2
     overlap = np.clip(top, tail, 1 - tail) - np.clip(bottom, tail, 1 - tail)
     inside = ((tail <= top) & (top <= 1 - tail)).astype(float)

@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from bayescov.cohort import NASAL, Cohort
-from bayescov.model.noise import Observation
+from bayescov.model.choosing import choose_settings
+from bayescov.model.noise import SwabNoise
 from bayescov.model.population import new_people
 from bayescov.model.predictive import expected_values
-from bayescov.model.settings import HierarchicalSettings, Settings, choose_settings
+from bayescov.model.settings import HierarchicalSettings, Settings
 from bayescov.sampler.convergence import scalar_draws
 from bayescov.support.files import write_csv
 from bayescov.support.locations import bundled
@@ -22,8 +23,8 @@ def simulate_swabs(
     """New values at the swab times of `design`, from the single draw in `truth`."""
     expected = expected_values(design, settings, truth)[0]
     sigma = truth["sigma"].values[0, design.person]
-    observation = Observation(design.assay, settings.noise)
-    value, censored = observation.draw(expected, sigma, design.swabs["limit"], rng)
+    noise = SwabNoise.of(design, settings)
+    value, censored = noise.draw(expected, sigma, design.swabs["limit"], rng)
     return replace(
         design, swabs=design.swabs.assign(value=value, censored=censored), synthetic=True
     )

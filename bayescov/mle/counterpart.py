@@ -29,13 +29,17 @@ def each_person_alone(model: HierarchicalSettings, shared: dict[str, float]) -> 
     for name, prior in model.individual.items():
         reach = PRIOR_SDS * np.hypot(prior.pop_mean.sd, prior.pop_sd.sd)
         bounds[name] = 10 ** (prior.pop_mean.mean + np.array([-reach, reach]))
+    corners = dict(zip(bounds, np.meshgrid(*bounds.values()), strict=True)) | shared
+    for name, text in model.derived.items():
+        corners[name] = model.value_of(text, corners)
+        bounds[name] = np.array([np.min(corners[name]), np.max(corners[name]) * (1 + 1e-9)])
     # Pinned by their bounds, because making them constants would compile another solver.
     bounds |= {name: value * np.array([1, 1 + 1e-9]) for name, value in shared.items()}
     noise = model.noise.model_dump(include={"distribution", "degrees_of_freedom"})
     content = paper.model_dump() | {
         "system": model.system,
         "constants": model.constants,
-        "individual": {name: {"bounds": pair.tolist()} for name, pair in bounds.items()},
+        "individual": {name: {"bounds": bounds[name].tolist()} for name in model.varying},
         "noise": noise | {"bounds": paper.noise.bounds},
     }
     return validate(MleSettings, content, "the settings for fitting each person alone")

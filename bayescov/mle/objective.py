@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayescov.cohort import Cohort
-from bayescov.model.noise import Observation, noise_unit
+from bayescov.model.noise import SwabNoise
 from bayescov.model.settings import MleSettings
 from bayescov.solver import Floats, Integers, edges_of
 from bayescov.solver.solve import FIT_TOLERANCE
@@ -25,8 +25,8 @@ class Objective:
         self, cohort: Cohort, settings: MleSettings, tolerance: float = FIT_TOLERANCE
     ) -> None:
         self.names = parameter_names(settings)
-        self._solver, self._rates = settings.solver(tolerance), len(settings.varying)
-        self._observation = Observation(cohort.assay, settings.noise)
+        self._curve, self._rates = settings.curve(tolerance), len(settings.varying)
+        self._noise = SwabNoise.of(cohort, settings)
         self._edges = edges_of(cohort.person, len(cohort.ids))
         self._time = cohort.swabs["time"].to_numpy()
         self._results = {n: cohort.swabs[n].to_numpy() for n in ("value", "censored", "limit")}
@@ -35,7 +35,7 @@ class Objective:
         bounds = [np.log10(rate.bounds) for rate in settings.individual.values()]
         if settings.infection_day is not None:
             bounds.append(cohort.first_positive_time[:, None] + settings.infection_day.bounds)
-        bounds.append(np.log10(np.multiply(settings.noise.bounds, noise_unit(cohort.assay))))
+        bounds.append(np.log10(np.multiply(settings.noise.bounds, self._noise.cycle)))
         by_person = [np.broadcast_to(pair, (len(cohort.ids), 2)) for pair in bounds]
         self.lower, self.upper = np.stack(by_person, axis=2).swapaxes(0, 1)
 
@@ -55,13 +55,13 @@ class Objective:
         owner = np.repeat(np.arange(len(people)), counts)
         swab = np.arange(edges[-1]) + (self._edges[people] - edges[:-1])[owner]
         days = self._time[swab] - (0 if self._logarithmic.all() else points[owner, self._rates])
-        out = self._solver(10 ** points[:, : self._rates], days, edges, gradient)
+        out = self._curve(10 ** points[:, : self._rates], days, edges, gradient)
         return out, {name: column[swab] for name, column in self._results.items()}, owner, edges
 
     def scatter(self, people: Integers, points: Floats) -> Floats:
         """log10 of the swabs' RMS distance from each curve: a quick guide to fit, and to sigma."""
         out, results, _, edges = self._solved(people, points, gradient=False)
-        distance = self._observation.distance(results, self._observation.expected(out[:, 0]))
+        distance = self._noise.distance(results, self._noise.expected(out[:, 0]))
         mean_square = np.add.reduceat(distance**2, edges[:-1]) / np.diff(edges)
         return np.log10(np.nan_to_num(mean_square, nan=np.inf) + 1e-12) / 2
 
@@ -69,15 +69,13 @@ class Objective:
         """Values and exact gradients. A failed solve gives infinity, with a zero gradient."""
         out, results, owner, edges = self._solved(people, points, gradient=True)
         values, onset = self.natural(points), not self._logarithmic.all()
-        load, observation = out[:, 0], self._observation
-        log_likelihood, by_expected, by_log_sigma = observation.with_gradient(
-            results, observation.expected(load), values[owner, -1]
+        load, noise = out[:, 0], self._noise
+        log_likelihood, by_expected, by_log_sigma = noise.with_gradient(
+            results, noise.expected(load), values[owner, -1]
         )
         with np.errstate(invalid="ignore", over="ignore"):
-            by_log_load = (
-                np.where(load > observation.floor, by_expected, 0) / observation.assay.slope
-            )
-            relative = out[:, 1:] / np.maximum(load, observation.floor)[:, None]
+            by_log_load = np.where(load > noise.floor, by_expected, 0) / noise.assay.slope
+            relative = out[:, 1:] / np.maximum(load, noise.floor)[:, None]
             columns = [by_log_load[:, None] * relative[:, :-1] * values[owner, : self._rates]]
             if onset:
                 columns.append(-by_log_load * relative[:, -1] / _LN_10)

@@ -1,6 +1,7 @@
 """Covariates as terms that shift the population mean of a log10 rate."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,10 +84,9 @@ def _contrasts(covariate: Covariate, people: pd.DataFrame) -> list[dict]:
 
 
 def covariate_terms(settings: HierarchicalSettings, cohort: Cohort) -> list[Term]:
+    priors: dict[str, Any] = {**settings.individual, "peak_day": settings.infection_day}
     return [
-        Term(
-            rate, covariate.column, covariate.sd or settings.individual[rate].pop_sd.sd, **contrast
-        )
+        Term(rate, covariate.column, covariate.sd or priors[rate].pop_sd.sd, **contrast)
         for covariate in settings.covariates
         for contrast in _contrasts(covariate, cohort.covariates)
         for rate in covariate.on

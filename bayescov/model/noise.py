@@ -1,65 +1,39 @@
-"""How swabs scatter around the predicted viral load, in NumPy.
-
-Maximum likelihood, forecasts and checks use this; `model.py` holds its symbolic twin.
-"""
+"""How swabs scatter around the predicted viral load, and are censored at the assay's limits."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
 from bayescov.cohort import MEASURED, NASAL, NEGATIVE, SATURATED, UNQUANTIFIED, Assay, Cohort
-from bayescov.model.settings import BoundedNoise, Noise, Settings
+from bayescov.model.curves import SMALLEST_LOAD
+from bayescov.model.settings import Noise, Settings
 from bayescov.solver import Floats
-from bayescov.support.errors import InputError
-
-# Not a floor in any practical sense: it only keeps log V finite before infection.
-SMALLEST_LOAD = 1e-300
 
 # The columns value, censored and limit of some swabs, such as `Cohort.swabs`.
 type Results = Mapping[str, Any]
 
 
-def noise_unit(assay: Assay) -> float:
-    """One nasal cycle, the unit of noise in settings files, on the scale of this assay."""
-    return abs(NASAL.slope / assay.slope)
-
-
-def usable_swabs(cohort: Cohort, settings: Settings) -> Cohort:
-    """The cohort less the swabs that a model with a fixed infection day cannot explain."""
-    if settings.infection_day is not None:
-        return cohort
-    time = cohort.swabs["time"]
-    floored = isinstance(settings.noise, BoundedNoise) and settings.noise.floor is not None
-    early, when = (time < 0, "before") if floored else (time <= 0, "on or before")
-    if early.all():
-        raise InputError(
-            f"Every swab of {cohort.name} is {when} day 0, the day of infection. Check the time "
-            "origin, or use a model that estimates the infection day."
-        )
-    usable = cohort.without(early, f"{when} the day of infection, when the model has no virus")
-    positives = cohort.swabs.loc[early & (cohort.swabs["censored"] != NEGATIVE), "id"]
-    if len(positives):
-        ids = positives.unique()
-        named = ", ".join(ids[:5]) + (f" and {len(ids) - 5} more" if len(ids) > 5 else "")
-        usable = usable.warn(
-            f"Set aside {len(positives)} positive swab(s) taken {when} the assumed day of "
-            f"infection (id {named}). A model that estimates that day, such as "
-            "hierarchical-onset, uses them."
-        )
-    if lost := len(cohort.ids) - len(usable.ids):
-        usable = usable.warn(f"{lost} of the people have no swab after day 0 and are left out.")
-    return usable
-
-
 @dataclass(frozen=True)
-class Observation:
-    """Arguments broadcast against each other, and are on the assay's scale."""
+class SwabNoise:
+    """The noise of the output RNA, in NumPy and in PyTensor.
+
+    Arguments broadcast against each other, and are on the assay's scale.
+    """
 
     assay: Assay
     noise: Noise
+
+    @classmethod
+    def of(cls, cohort: Cohort, settings: Settings) -> Self:
+        return cls(cohort.assay, settings.noise)
+
+    @property
+    def cycle(self) -> float:
+        """One nasal cycle, the unit of noise in settings files, on the scale of this assay."""
+        return abs(NASAL.slope / self.assay.slope)
 
     @property
     def floor(self) -> float:
@@ -79,6 +53,12 @@ class Observation:
         if self.noise.distribution == "normal":
             return special.log_ndtr(z)
         return np.log(special.stdtr(self.noise.degrees_of_freedom, z))
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """Of the noise at a sigma of 1."""
+        if self.noise.distribution == "normal":
+            return special.ndtri(probabilities)
+        return special.stdtrit(self.noise.degrees_of_freedom, probabilities)
 
     def _score(self, value: Any, expected: Any, sigma: Any) -> Floats:
         """The standardised residual, positive where the swab shows more virus than expected."""
@@ -166,3 +146,43 @@ class Observation:
                 beyond = side * assay.sign * (value - bound) <= 0
                 reported, kind = where(beyond, bound, reported), where(beyond, code, kind)
         return reported, kind
+
+    def _standard(self, size: Any = None) -> Any:
+        import pymc as pm
+
+        if self.noise.distribution == "normal":
+            return pm.Normal.dist(size=size)
+        return pm.StudentT.dist(self.noise.degrees_of_freedom, size=size)
+
+    def logp_graph(
+        self, value: Any, expected: Any, _: Any, sigma: Any, kind: Any, limit: Any
+    ) -> Any:
+        """`log_likelihood` for `pm.CustomDist`."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        assay, standard, z = self.assay, self._standard(), self._score(value, expected, sigma)
+        logp = pt.switch(pt.eq(kind, MEASURED), pm.logp(standard, z) - pt.log(sigma), 0.0)
+        # Indexed rather than switched, as tail probabilities are slow and most swabs need none.
+        (negative,) = pt.eq(kind, NEGATIVE).nonzero()
+        logp = logp[negative].set(pm.logcdf(standard, z[negative]))
+        if assay.upper_limit is not None:
+            (saturated,) = pt.eq(kind, SATURATED).nonzero()
+            logp = logp[saturated].set(pm.logcdf(standard, -z[saturated]))
+        if assay.quantification_limit is not None:
+            (between,) = pt.eq(kind, UNQUANTIFIED).nonzero()
+            low, high = self._score(limit, expected, sigma)[between], z[between]
+            near = pm.logcdf(standard, pt.minimum(high, -low))
+            far = pm.logcdf(standard, pt.minimum(low, -high))
+            logp = logp[between].set(near + pt.log1mexp(far - near))
+        return pt.switch(pt.isinf(expected), -np.inf, logp)
+
+    def draw_graph(
+        self, _: Any, expected: Any, sigma: Any, kind: Any, limit: Any, size: Any
+    ) -> Any:
+        """`draw` for `pm.CustomDist`."""
+        import pytensor.tensor as pt
+        from pymc.distributions.shape_utils import rv_size_is_none
+
+        errors = self._standard(expected.shape if rv_size_is_none(size) else size)
+        return self.report(expected + sigma * errors, limit, pt.where)[0]

@@ -1,4 +1,11 @@
-"""New people drawn from a fitted population."""
+"""New people drawn from a fitted population.
+
+A person's *traits* are their log10 rates, their ln sigma and, if the model has one, the day of
+their infection or peak, in that order. Given the population they are jointly normal.
+"""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,18 +19,44 @@ from bayescov.solver import Floats
 NEW_PERSON = "(new person)"
 
 
-def log10_rate_distribution(
+def trait_means(
     cohort: Cohort, settings: HierarchicalSettings, draws: xr.Dataset, covariates: pd.DataFrame
-) -> tuple[Floats, Floats]:
-    """Each draw's mean of the log10 rates, and the Cholesky factor of their covariance.
-
-    `covariates` has one row, or one row a draw; `cohort` is the fitted one.
-    """
-    mean = draws["pop_mean"].values
+) -> Floats:
+    """One row a draw. `covariates` has one row, or one row a draw; `cohort` is the fitted one."""
+    names = [*settings.individual, "noise", *filter(None, [settings.timing])]
+    others = [draws[f"{name}_mean"].values for name in names[len(settings.individual) :]]
+    mean = np.column_stack([draws["pop_mean"].values, *others])
     if terms := covariate_terms(settings, cohort):
-        shifts = design_matrix(terms, covariates) * draws["effect"].values
-        mean = mean + shifts @ rate_matrix(terms, list(settings.individual))
-    return mean, draws["pop_sd"].values[..., None] * np.linalg.cholesky(draws["pop_corr"].values)
+        mean += (
+            design_matrix(terms, covariates) * draws["effect"].values @ rate_matrix(terms, names)
+        )
+    return mean
+
+
+def trait_factors(settings: HierarchicalSettings, draws: xr.Dataset) -> Floats:
+    """For each draw, the Cholesky factor of the traits' covariance."""
+    others = [draws[f"{name}_sd"].values for name in ("noise", settings.timing) if name]
+    sd, rates = np.column_stack([draws["pop_sd"].values, *others]), len(settings.individual)
+    correlation = np.tile(np.eye(sd.shape[1]), (len(sd), 1, 1))
+    correlation[:, :rates, :rates] = draws["pop_corr"].values
+    if "peak_day_corr" in draws:
+        correlation[:, -1, :rates] = correlation[:, :rates, -1] = draws["peak_day_corr"].values
+    return sd[..., None] * np.linalg.cholesky(correlation)
+
+
+def natural_values(
+    settings: HierarchicalSettings, traits: Floats, shared: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The rates, sigma and any infection day. `shared` broadcasts against the leading axes."""
+    rates = len(settings.individual)
+    values = {name: 10 ** traits[..., i] for i, name in enumerate(settings.individual)}
+    values["sigma"] = np.exp(traits[..., rates])
+    for name, text in settings.derived.items():
+        values[name] = settings.value_of(text, {**values, **shared})
+    if traits.shape[-1] > rates + 1:
+        lead = settings.value_of(settings.days_to_peak or "0", {**values, **shared})
+        values["infection_day"] = traits[..., -1] - lead
+    return values
 
 
 def new_people(
@@ -37,17 +70,13 @@ def new_people(
 
     Without `covariates`, each takes those of a fitted person picked at random.
     """
-    count = draws.sizes["draw"]
-    normals = rng.standard_normal((count, len(settings.individual) + 2))
+    count, factor = draws.sizes["draw"], trait_factors(settings, draws)
+    normals = np.roll(rng.standard_normal((count, len(settings.individual) + 2)), -2, axis=1)
     if covariates is None:
         covariates = cohort.covariates.iloc[rng.integers(len(cohort.ids), size=count)]
-    mean, factor = log10_rate_distribution(cohort, settings, draws, covariates)
-    rates = 10 ** (mean + (factor @ normals[:, 2:, None])[..., 0])
-    own = dict(zip(settings.individual, rates.T, strict=True))
-    own["sigma"] = np.exp(draws["noise_mean"].values + draws["noise_sd"].values * normals[:, 0])
-    if settings.infection_day is not None:
-        spread = draws["infection_day_sd"].values * normals[:, 1]
-        own["infection_day"] = draws["infection_day_mean"].values + spread
+    traits = trait_means(cohort, settings, draws, covariates)
+    traits += np.matvec(factor, normals[:, : traits.shape[1]])
+    own = natural_values(settings, traits, {name: draws[name].values for name in settings.shared})
     return xr.Dataset(
         {name: (("draw", "individual"), values[:, None]) for name, values in own.items()}
         | {name: draws[name] for name in settings.shared},

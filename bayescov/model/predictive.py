@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bayescov.cohort import Cohort
-from bayescov.model.noise import Observation
+from bayescov.model.noise import SwabNoise
 from bayescov.model.settings import Settings
 from bayescov.solver import Floats, edges_of
 
@@ -20,7 +20,7 @@ def _expected(
     parameters = np.stack([by_person(name) for name in settings.varying], axis=2)
     count, people, _ = parameters.shape
     infected = by_person("infection_day") if "infection_day" in draws else np.zeros((count, people))
-    solver, observation = settings.solver(), Observation(cohort.assay, settings.noise)
+    curve, noise = settings.curve(), SwabNoise.of(cohort, settings)
     expected = np.empty((count, len(time)))
     at_once = max(1, _SWABS_AT_ONCE // len(time))
     for first in range(0, count, at_once):
@@ -28,8 +28,8 @@ def _expected(
         days = time - infected[rows][:, person]
         owner = np.arange(len(days))[:, None] * people + person
         flat = parameters[rows].reshape(-1, parameters.shape[2])
-        load = solver(flat, days.ravel(), edges_of(owner.ravel(), len(flat)))
-        expected[rows] = observation.expected(load.reshape(days.shape))
+        load = curve(flat, days.ravel(), edges_of(owner.ravel(), len(flat)))
+        expected[rows] = noise.expected(load.reshape(days.shape))
     return expected
 
 

@@ -1,14 +1,24 @@
 """What a file in `models/` may say."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Discriminator,
+    Field,
+    PositiveFloat,
+    Tag,
+    field_validator,
+    model_validator,
+)
 
-from bayescov.cohort import Cohort
 from bayescov.cohort.origins import days_since_infection
-from bayescov.ode import System, find_system
-from bayescov.solver import LoadSolver
+from bayescov.model.curves import Curve, FormulaCurve, OdeCurve
+from bayescov.ode import Formula, System, find_system
+from bayescov.ode.algebra import Expression
+from bayescov.ode.expressions import names_in
 from bayescov.solver.solve import FIT_TOLERANCE
 from bayescov.support.errors import InputError
 from bayescov.support.locations import bundled
@@ -70,9 +80,12 @@ class PopulationRate(Section):
 class PopulationInfectionDay(PopulationRate):
     days_before_first_positive: float = 3.0
     days_before_symptoms: float = 5.0
+    # With this, the population is of the day of the peak, which is correlated with the rates.
+    days_to_peak: Expression | None = None
+    unless_known: bool = False
 
     def expected(self, origin: str) -> float:
-        """The prior mean of the infection day on a time axis with this origin."""
+        """The prior mean of the day on a time axis with this origin."""
         leads = self.days_before_first_positive, self.days_before_symptoms
         return self.pop_mean.mean - days_since_infection(origin, *leads)
 
@@ -85,10 +98,18 @@ class Covariate(Section):
     sd: PositiveFloat | None = None
 
 
+def _kind_of_system(system: Any) -> str:
+    closed = "log10_load" in system if isinstance(system, dict) else isinstance(system, Formula)
+    return "<formula>" if closed else "<ode>"
+
+
 class _Settings(Section):
     name: str
     description: str = ""
-    system: System
+    system: Annotated[
+        Annotated[System, Tag("<ode>")] | Annotated[Formula, Tag("<formula>")],
+        Discriminator(_kind_of_system),
+    ]
     constants: dict[str, Annotated[float, Field(ge=0)]] = {}
     individual: dict[str, Any]
 
@@ -110,8 +131,18 @@ class _Settings(Section):
         self.system.complete(dict.fromkeys(listed))
         return self
 
-    def solver(self, tolerance: float = FIT_TOLERANCE) -> LoadSolver:
-        return LoadSolver.of(self.system, self.varying, self.constants, tolerance)
+    def curve(self, tolerance: float = FIT_TOLERANCE) -> Curve:
+        if isinstance(self.system, Formula):
+            return FormulaCurve(self.system, self.varying, self.constants)
+        return OdeCurve.of(self.system, self.varying, self.constants, tolerance)
+
+    def ode(self, purpose: str) -> System:
+        if isinstance(self.system, Formula):
+            raise InputError(
+                f"{purpose} needs differential equations, and the model {self.name} is a curve "
+                "without any. Use a run of a model such as extended or hierarchical."
+            )
+        return self.system
 
 
 class MleSettings(_Settings):
@@ -125,6 +156,7 @@ class HierarchicalSettings(_Settings):
     method: Literal["hierarchical"]
     individual: dict[str, PopulationRate] = Field(min_length=1)
     shared: dict[str, Normal] = {}
+    derived: dict[str, Expression] = {}
     lkj_eta: PositiveFloat = 2.0
     noise: PopulationNoise
     infection_day: PopulationInfectionDay | None = None
@@ -132,13 +164,45 @@ class HierarchicalSettings(_Settings):
 
     @property
     def varying(self) -> tuple[str, ...]:
-        return (*self.individual, *self.shared)
+        """Less what only serves to derive others."""
+        texts = self.derived.values()
+        sources = {name for text in texts for name in names_in(text)} - {*self.system.parameters}
+        return tuple(n for n in (*self.individual, *self.derived, *self.shared) if n not in sources)
+
+    @property
+    def own(self) -> list[str]:
+        """What the posterior holds for each person, but for sigma."""
+        return [*self.individual, *self.derived, *["infection_day"] * (self.timing is not None)]
+
+    @property
+    def days_to_peak(self) -> str | None:
+        return None if self.infection_day is None else self.infection_day.days_to_peak
+
+    @property
+    def correlated(self) -> list[str]:
+        """A person's variables that are correlated, and that covariates can act on."""
+        return [*self.individual, *["peak_day"] * (self.days_to_peak is not None)]
+
+    @property
+    def timing(self) -> str | None:
+        """The day that has a population, if any."""
+        return self.infection_day and ("peak_day" if self.days_to_peak else "infection_day")
+
+    def value_of(self, text: str, values: Mapping[str, Any], **algebra: Any) -> Any:
+        """An expression in the constants and in `values`, which are the estimated rates."""
+        known = {**self.system.constants, **self.constants, **values}
+        return self.system.resolve(text, known.__getitem__, **algebra)
 
     @model_validator(mode="after")
-    def _check_covariates(self) -> Self:
+    def _check_names(self) -> Self:
+        known = {*self.system.constants, *self.constants, *self.individual, *self.shared}
+        for name, text in (*self.derived.items(), ("days_to_peak", self.days_to_peak or "0")):
+            if unknown := self.system.sources(text) - known:
+                raise ValueError(f"{name} uses {min(unknown)}, which is no rate or constant")
+            known.add(name)
         pairs = [(covariate.column, rate) for covariate in self.covariates for rate in covariate.on]
         for column, rate in pairs:
-            if rate not in self.individual:
+            if rate not in self.correlated:
                 raise ValueError(f"the covariate {column} acts on {rate}, not an individual rate")
             if pairs.count((column, rate)) > 1:
                 raise ValueError(f"the covariate {column} is listed twice for {rate}")
@@ -170,24 +234,3 @@ def read_settings(model: str | Path | Settings, system: System | None = None) ->
             raise InputError(f"{model} is neither a settings file nor one of the models {names}.")
         content = {"name": source.stem} | read_toml(source)
     return parse_settings(content | ({"system": system} if system else {}), source)
-
-
-def choose_settings[S: (MleSettings, HierarchicalSettings)](
-    kind: type[S], model: ModelChoice, cohort: Cohort, system: System | None = None
-) -> S:
-    """The settings for a fit; by default, those that suit the cohort's time origin."""
-    default = "paper" if kind is MleSettings else "hierarchical"
-    chosen = model or (default if cohort.infection_day_assumed else f"{default}-onset")
-    settings = read_settings(chosen, system)
-    if not isinstance(settings, kind):
-        raise InputError(
-            f"The model {settings.name} is for fit-{settings.method}; use that command, "
-            f"or a model such as {default}."
-        )
-    if settings.infection_day is None and not cohort.infection_day_assumed:
-        raise InputError(
-            f"The model {settings.name} takes time 0 as the day of infection, but {cohort.name} "
-            f"counts from {cohort.origin}. Use {default}-onset, or add [infection_day] to the "
-            "model."
-        )
-    return settings

@@ -10,7 +10,7 @@ from bayescov.solver import edges_of
 
 # People's variables as they are sampled. Results show them under their own names, on the natural
 # scale; PyMC's functions need these.
-SAMPLED_SCALE = ("log10_rates", "log_sigma")
+SAMPLED_SCALE = ("log10_rates", "traits", "log_sigma")
 
 
 def model_data(cohort: Cohort, settings: HierarchicalSettings) -> xr.Dataset:
@@ -35,9 +35,13 @@ def completed(tree: xr.DataTree, cohort: Cohort, settings: HierarchicalSettings)
     """With everything that PyMC's functions expect of a sample from this model."""
     groups = {name: group.to_dataset() for name, group in tree.children.items()}
     posterior = groups["posterior"]
-    if "log10_rates" not in posterior:
-        rates = posterior[list(settings.individual)].to_dataarray("parameter")
-        posterior["log10_rates"] = np.log10(rates.transpose(..., "parameter"))
+    if "log_sigma" not in posterior:
+        traits = np.log10(posterior[list(settings.individual)])
+        if settings.days_to_peak is None:
+            posterior["log10_rates"] = traits.to_dataarray("parameter").transpose(..., "parameter")
+        else:
+            traits["peak_day"] = posterior["peak_day"]
+            posterior["traits"] = traits.to_dataarray("trait").transpose(..., "trait")
         posterior["log_sigma"] = np.log(posterior["sigma"])
     groups["constant_data"].update(model_data(cohort, settings))
     return xr.DataTree.from_dict({name: _plain_labels(group) for name, group in groups.items()})

@@ -25,6 +25,15 @@ SCHUH = define_system(
     infected=("I", "V"),
 )
 
+# A delay before growth, and RNA that lingers after the virus: swabs see V + W.
+EXTENDED = SCHUH.extended(
+    name="extended",
+    equations={"W": "p_W * V - d_W * W"},
+    measured=("V", "W"),
+    delay="delay",
+    constants={"d_B": 0.01, "d_W": 0.3},
+)
+
 # Ke et al. 2022, doi:10.1038/s41564-022-01105-z
 REFRACTORY = define_system(
     "refractory",
@@ -54,7 +63,7 @@ TARGET_CELL = define_system(
     infected=("I", "V"),
 )
 
-BUILT_IN = {system.name: system for system in (SCHUH, REFRACTORY, TARGET_CELL)}
+BUILT_IN = {system.name: system for system in (SCHUH, EXTENDED, REFRACTORY, TARGET_CELL)}
 
 
 def find_system(system: str | System) -> System:

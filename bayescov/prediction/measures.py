@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescov.model.noise import SMALLEST_LOAD
+from bayescov.model.curves import SMALLEST_LOAD
 from bayescov.solver import Floats
 
 

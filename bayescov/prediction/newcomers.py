@@ -5,7 +5,6 @@ candidate exactly, against one of the population's own posterior draws.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,8 +12,8 @@ from scipy.special import logsumexp
 
 from bayescov.cohort import Cohort
 from bayescov.cohort.origins import days_since_infection
-from bayescov.model.noise import Observation, noise_unit
-from bayescov.model.population import log10_rate_distribution
+from bayescov.model.noise import SwabNoise
+from bayescov.model.population import natural_values, trait_factors, trait_means
 from bayescov.model.predictive import expected_values
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.sampler.step.clustering import fit_mixture
@@ -51,34 +50,24 @@ class Newcomers:
 
 
 class _Prior:
-    """For each population draw, the Gaussian of log10 rates, ln sigma and the infection day."""
+    """For each population draw, the Gaussian of the new people's traits."""
 
     def __init__(self, population: Population, new: Cohort) -> None:
         self._settings, self._new, draws = population.settings, new, population.draws
         self._shared = draws[list(self._settings.shared)]
-        by_person = [
-            log10_rate_distribution(
-                population.cohort, self._settings, draws, new.covariates.iloc[[i]]
-            )
-            for i in range(len(new.ids))
-        ]
-        rescale = np.log(noise_unit(new.assay) / noise_unit(population.cohort.assay))
-        others: list[tuple[Any, Any]] = [
-            (draws["noise_mean"].values + rescale, draws["noise_sd"].values)
-        ]
-        if not population.knows_infection_day(new):
-            others.append((-days_since_infection(new.origin), VAGUE_SD))
-        elif "infection_day_mean" in draws and new.origin == population.cohort.origin:
-            others.append((draws["infection_day_mean"].values, draws["infection_day_sd"].values))
-
-        count, rates = draws["pop_mean"].shape
-        self.mean = np.zeros((count, len(new.ids), rates + len(others)))
-        self.factor = np.zeros((count, *self.mean.shape[2:] * 2))
-        self.mean[..., :rates] = np.stack([mean for mean, _ in by_person], axis=1)
-        self.factor[:, :rates, :rates] = by_person[0][1]
-        for i, (mean, sd) in enumerate(others, rates):
-            self.mean[..., i], self.factor[:, i, i] = np.reshape(mean, (-1, 1)), sd
-
+        people = (new.covariates.iloc[[i]] for i in range(len(new.ids)))
+        means = [trait_means(population.cohort, self._settings, draws, one) for one in people]
+        self.mean, self.factor = np.stack(means, axis=1), trait_factors(self._settings, draws)
+        count, day = len(self.mean), len(self._settings.individual) + 1
+        old_noise, self._noise = (SwabNoise.of(c, self._settings) for c in (population.cohort, new))
+        self.mean[..., day - 1] += np.log(self._noise.cycle / old_noise.cycle)
+        self._vague = not population.knows_infection_day(new)
+        if self._vague or new.origin != population.cohort.origin:
+            self.mean, self.factor = self.mean[..., :day], self.factor[:, :day, :day]
+        if self._vague:
+            self.mean = np.insert(self.mean, day, -days_since_infection(new.origin), axis=2)
+            self.factor = np.pad(self.factor, [(0, 0), (0, 1), (0, 1)])
+            self.factor[:, day, day] = VAGUE_SD
         # How the population mean leans on the shared parameters; candidates lean the same way.
         shared = np.log10([self._shared[name].values for name in self._settings.shared])
         centred = shared.reshape(-1, count).T - shared.reshape(-1, count).mean(axis=1)
@@ -101,19 +90,19 @@ class _Prior:
 
     def labelled(self, states: Floats, which: Integers) -> xr.Dataset:
         """`which` gives the population draw of each state, or of each row of states."""
-        rates = len(self._settings.individual)
-        values = {name: 10 ** states[..., i] for i, name in enumerate(self._settings.individual)}
-        values["sigma"] = np.exp(states[..., rates])
-        values["infection_day"] = states[..., rates + 1 :].sum(axis=2)
-        for name in self._settings.shared:
-            shared = self._shared[name].values[which].reshape(len(states), -1)
-            values[name] = np.broadcast_to(shared, states.shape[:2])
+        shared = {
+            name: np.broadcast_to(x.values[which].reshape(len(states), -1), states.shape[:2])
+            for name, x in self._shared.items()
+        }
+        values = natural_values(self._settings, states, shared) | shared
+        if self._vague or "infection_day" not in values:
+            values["infection_day"] = states[..., -1] * self._vague
         arrays = {name: (("draw", "individual"), value) for name, value in values.items()}
         return xr.Dataset(arrays, {"individual": self._new.ids})
 
     def log_likelihood(self, states: Floats, which: Integers) -> Floats:
         new, draws = self._new, self.labelled(states, which)
-        by_swab = Observation(new.assay, self._settings.noise).log_likelihood(
+        by_swab = self._noise.log_likelihood(
             new.swabs,
             expected_values(new, self._settings, draws),
             draws["sigma"].values[:, new.person],

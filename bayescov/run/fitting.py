@@ -10,7 +10,7 @@ from typing import Any
 
 from bayescov import __version__
 from bayescov.cohort import Cohort
-from bayescov.model.noise import usable_swabs
+from bayescov.model.choosing import usable_swabs
 from bayescov.model.settings import HierarchicalSettings, MleSettings, Settings
 from bayescov.run.run import HierarchicalRun, MleRun
 from bayescov.sampler.sampling import Sampling

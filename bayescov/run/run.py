@@ -57,7 +57,9 @@ class HierarchicalRun(_Run):
 
     def draws(self, count: int | None = None) -> xr.Dataset:
         """Every posterior variable along one axis `draw`: at most `count`, evenly spaced."""
-        return pooled_draws(self.posterior.drop_vars(SAMPLED_SCALE), count)
+        return pooled_draws(
+            self.posterior.drop_vars([*SAMPLED_SCALE, "trait"], errors="ignore"), count
+        )
 
 
 type Run = MleRun | HierarchicalRun

@@ -11,7 +11,7 @@ from pymc.backends import NDArray
 
 from bayescov.cohort import Cohort
 from bayescov.model.hierarchical import hierarchical_model
-from bayescov.model.noise import noise_unit
+from bayescov.model.noise import SwabNoise
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.model.variables import SAMPLED_SCALE
 from bayescov.sampler.step.densities import exact_arithmetic
@@ -48,7 +48,7 @@ def starting_point(
     rates, people = settings.individual.values(), len(cohort.ids)
     mean = rng.normal([r.pop_mean.mean for r in rates], [r.pop_mean.sd / 5 for r in rates])
     sd = rng.uniform(0.3, 0.7, len(rates)) * [r.pop_sd.sd for r in rates]
-    noise = np.log(settings.noise.pop_mean.median * noise_unit(cohort.assay))
+    noise = np.log(settings.noise.pop_mean.median * SwabNoise.of(cohort, settings).cycle)
     start = {
         "pop_mean": mean,
         "pop_sd": sd,
@@ -57,7 +57,12 @@ def starting_point(
     }
     for name, prior in settings.shared.items():
         start[f"log10_{name}"] = np.array(rng.normal(prior.mean, prior.sd / 5))
-    if settings.infection_day is not None:
+    if settings.days_to_peak is not None:
+        highest = (cohort.assay.sign * cohort.swabs["value"]).groupby(cohort.person).idxmax()
+        day = rng.normal(cohort.swabs["time"].to_numpy()[highest], 0.5)
+        start |= {"peak_day_mean": np.array(day.mean()), "peak_day_sd": np.array(day.std() + 0.1)}
+        start["traits"] = np.column_stack([start.pop("log10_rates"), day])
+    elif settings.infection_day is not None:
         day = rng.normal(settings.infection_day.expected(cohort.origin), 0.3, people)
         start["infection_day"] = np.minimum(day, cohort.first_positive_time - 0.5)
     return start

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayescov.cohort import Cohort
 from bayescov.model.hierarchical import hierarchical_model
-from bayescov.model.noise import Observation
+from bayescov.model.noise import SwabNoise
 from bayescov.model.predictive import expected_values
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.model.variables import completed
@@ -49,13 +49,13 @@ def _pointwise(
     cohort: Cohort, settings: HierarchicalSettings, draws: xr.Dataset, seed: Any
 ) -> tuple[Any, Any]:
     """One chain's log-likelihood and predictive draws, swab by swab."""
-    observation, swabs = Observation(cohort.assay, settings.noise), cohort.swabs
+    noise, swabs = SwabNoise.of(cohort, settings), cohort.swabs
     expected = expected_values(cohort, settings, draws)
     sigma = draws["sigma"].values[:, cohort.person]
     rng = np.random.default_rng(seed)
     return (
-        observation.log_likelihood(swabs, expected, sigma).astype("f4"),
-        observation.draw(expected, sigma, swabs["limit"], rng)[0].astype("f4"),
+        noise.log_likelihood(swabs, expected, sigma).astype("f4"),
+        noise.draw(expected, sigma, swabs["limit"], rng)[0].astype("f4"),
     )
 
 

@@ -119,7 +119,7 @@ def _loses_something(
 
 def _positive(draws: xr.Dataset) -> np.ndarray:
     names = scalar_draws(draws.isel(draw=[0]))[0]
-    return ((names["id"] != "") & (names["parameter"] != "infection_day")).to_numpy()
+    return ((names["id"] != "") & ~names["parameter"].str.endswith("_day")).to_numpy()
 
 
 def _shortfall(diagnostics: pd.DataFrame, rough: bool) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,7 +44,7 @@ class LoadSolver:
         varying: tuple[str, ...],
         constants: Mapping[str, float] | None = None,
         tolerance: float = FIT_TOLERANCE,
-    ) -> "LoadSolver":
+    ) -> Self:
         values = system.complete({**(constants or {}), **dict.fromkeys(varying)})
         fixed = tuple(float(values[name]) for name in KernelSpec(system, varying, "value").fixed)
         return cls(system, varying, fixed, tolerance)

@@ -61,7 +61,7 @@ def validate[S: BaseModel](schema: type[S], content: Mapping[str, Any], source: 
 
 
 def _describe(problem: Mapping[str, Any]) -> str:
-    key = ".".join(str(part) for part in problem["loc"])
+    key = ".".join(str(part) for part in problem["loc"] if not str(part).startswith("<"))
     if problem["type"] == "extra_forbidden":
         return f"unknown key {key} (correct its spelling or remove it)"
     if problem["type"] == "missing":

@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 
 import bayescov
 from bayescov.evaluation.synthetic import example_cohort
-from bayescov.model.noise import Observation
+from bayescov.model.noise import SwabNoise
 from bayescov.model.population import new_people
 from bayescov.model.predictive import expected_values
 from bayescov.prediction.newcomers import Population, given_swabs
@@ -24,7 +24,7 @@ def test_conditioning_matches_brute_force(example_posterior):
     people = new_people(run.cohort, run.settings, draws.isel(draw=np.arange(100_000) % 1000), rng)
     expected = expected_values(new, run.settings, people)
     fit = (
-        Observation(new.assay, run.settings.noise)
+        SwabNoise.of(new, run.settings)
         .log_likelihood(new.swabs, expected, people["sigma"].values)
         .sum(axis=1)
     )

@@ -8,7 +8,7 @@ from bayescov.analyses.sensitivity.numbers import power_scaling
 from bayescov.cohort import NASAL
 from bayescov.evaluation.folds import assign_folds, mean_by_swab
 from bayescov.evaluation.scores import crps, score_swabs
-from bayescov.model.noise import Observation
+from bayescov.model.noise import SwabNoise
 from bayescov.model.settings import Noise
 
 
@@ -22,14 +22,14 @@ def test_crps_matches_the_gaussian_closed_form():
 
 
 def test_the_true_forecast_scores_best_and_covers_its_share_under_heavy_censoring():
-    rng, observation = np.random.default_rng(1), Observation(NASAL, Noise())
+    rng, noise = np.random.default_rng(1), SwabNoise(NASAL, Noise())
     truth = rng.uniform(35, 50, (1, 3000))
-    value, censored = observation.draw(truth[0], 3, 42, rng)
+    value, censored = noise.draw(truth[0], 3, 42, rng)
     swabs = {"value": value, "censored": censored, "limit": 42}
     assert censored.mean() > 0.45
 
     def scores(shift, sigma):
-        scored = score_swabs(observation, swabs, truth + shift, np.full_like(truth, sigma), rng)
+        scored = score_swabs(noise, swabs, truth + shift, np.full_like(truth, sigma), rng)
         return pd.DataFrame(scored).mean()
 
     right, narrow, biased = scores(0, 3), scores(0, 1.5), scores(2, 3)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayescov
 from bayescov.cohort import NASAL
-from bayescov.model.noise import Observation
+from bayescov.model.noise import SwabNoise
 from bayescov.model.predictive import expected_values
 from bayescov.model.settings import Noise, read_settings
 from bayescov.sampler.groups import sample_prior
@@ -56,7 +56,7 @@ def test_the_graph_numpy_and_scipy_agree_with_every_option(every_option):
     limit = cohort.swabs["limit"].to_numpy()
     between = np.log(noise.cdf(3) - noise.cdf(limit))
     by_hand = np.choose(kind, [noise.logpdf(value), noise.logcdf(limit), between, noise.logsf(7.5)])
-    ours = Observation(cohort.assay, settings.noise).log_likelihood(cohort.swabs, expected, 0.75)
+    ours = SwabNoise.of(cohort, settings).log_likelihood(cohort.swabs, expected, 0.75)
     np.testing.assert_allclose(ours, by_hand, rtol=1e-8)
     # Uncompiled, the graph solves with sensitivities, so it agrees only to the solver's tolerance.
     np.testing.assert_allclose(log_likelihood(model, point), by_hand, atol=1e-3)
@@ -74,7 +74,7 @@ def test_the_whole_models_gradient_matches_finite_differences():
 
 
 def test_a_negative_swab_stays_finite_far_into_the_tail():
-    far = Observation(NASAL, Noise()).log_likelihood(
+    far = SwabNoise(NASAL, Noise()).log_likelihood(
         {"value": [42.0], "censored": 1, "limit": 42}, 5.0, 0.05
     )
     assert far == pytest.approx(stats.norm.logsf(42, 5, 0.05))
@@ -104,7 +104,7 @@ def test_the_priors_are_the_stated_ones():
 def test_the_noise_gradient_and_draws_follow_each_swabs_own_limits(every_option):
     cohort, settings = every_option
     noise, swabs, rng = (
-        Observation(cohort.assay, settings.noise),
+        SwabNoise.of(cohort, settings),
         cohort.swabs,
         np.random.default_rng(0),
     )

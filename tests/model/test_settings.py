@@ -3,14 +3,9 @@ from dataclasses import replace
 import pytest
 
 import bayescov
+from bayescov.model.choosing import choose_settings, usable_swabs
 from bayescov.model.covariates import covariate_terms, design_matrix
-from bayescov.model.noise import usable_swabs
-from bayescov.model.settings import (
-    HierarchicalSettings,
-    MleSettings,
-    choose_settings,
-    read_settings,
-)
+from bayescov.model.settings import HierarchicalSettings, MleSettings, read_settings
 from bayescov.support.locations import bundled
 
 EXAMPLE = bayescov.read_cohort("example")

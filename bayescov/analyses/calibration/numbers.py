@@ -14,7 +14,7 @@ from scipy.stats import binom
 from bayescov.cohort import MEASURED, Cohort
 from bayescov.evaluation.conventions import FALSE_ALARM, named
 from bayescov.evaluation.synthetic import simulate_swabs
-from bayescov.model.noise import Observation
+from bayescov.model.noise import SwabNoise
 from bayescov.model.predictive import expected_values
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.report.findings import Finding, Status
@@ -37,7 +37,7 @@ def _quantities(
     """One row a draw. Only one person is ranked, as people in a cohort are not independent."""
     labels, values = scalar_draws(draws.isel(individual=[person]).expand_dims("chain"))
     names = labels["parameter"].where(labels["id"] == "", labels["parameter"] + " of a person")
-    log_likelihood = Observation(cohort.assay, settings.noise).log_likelihood(
+    log_likelihood = SwabNoise.of(cohort, settings).log_likelihood(
         cohort.swabs,
         expected_values(cohort, settings, draws),
         draws["sigma"].values[:, cohort.person],

@@ -9,8 +9,9 @@ import xarray as xr
 
 from bayescov.cohort import NEGATIVE, Cohort
 from bayescov.cohort.origins import days_since_infection
+from bayescov.model.choosing import usable_swabs
 from bayescov.model.covariates import covariate_terms, unknown_levels
-from bayescov.model.noise import Observation, usable_swabs
+from bayescov.model.noise import SwabNoise
 from bayescov.model.predictive import expected_curves
 from bayescov.prediction.checks import require_between, require_seed
 from bayescov.prediction.infectiousness import culture_probability, infectiousness_note
@@ -57,7 +58,7 @@ def _one_person(
     solved = np.isfinite(expected).all(axis=1)
     expected, sigma = expected[solved], draws["sigma"].values[solved]
     limit = person.swabs["limit"].median()  # coming swabs go to the same lab
-    swabs, censored = Observation(assay, run.settings.noise).draw(expected, sigma, limit, rng)
+    swabs, censored = SwabNoise(assay, run.settings.noise).draw(expected, sigma, limit, rng)
 
     log_load = assay.log10_load(expected)
     peak_day, height = peak(times, log_load)

@@ -13,7 +13,7 @@ from bayescov.evaluation.folds import assign_folds, fit_without, fold_remark, me
 from bayescov.evaluation.scores import score_swabs
 from bayescov.mle import estimate
 from bayescov.mle.counterpart import each_person_alone, paper_counterpart
-from bayescov.model.noise import Observation
+from bayescov.model.noise import SwabNoise
 from bayescov.model.predictive import expected_values
 from bayescov.model.settings import HierarchicalSettings, Settings
 from bayescov.prediction.newcomers import Population, before_swabs, given_swabs
@@ -55,7 +55,7 @@ def _fold(
     population, r_hat = fit_without(cohort, settings, held_out, draws, seed)
     swabs = cohort.swabs[cohort.swabs["id"].isin(held_out) & (cohort.swabs["time"] >= 0)]
     order, rng, tables = swabs.groupby("id").cumcount(), np.random.default_rng(seed), []
-    observation = Observation(cohort.assay, settings.noise)
+    noise = SwabNoise.of(cohort, settings)
     for given in GIVEN:
         if not (order >= given).any():
             continue
@@ -65,7 +65,7 @@ def _fold(
             expected = expected_values(rest, model, people)
             solved = np.isfinite(expected).all(axis=1)
             sigma = people["sigma"].values[solved][:, rest.person]
-            scores = score_swabs(observation, rest.swabs, expected[solved], sigma, rng)
+            scores = score_swabs(noise, rest.swabs, expected[solved], sigma, rng)
             scored = rest.swabs[["id", "time", "value", "censored"]]
             tables.append(
                 scored.assign(given=given, method=method, **scores, limit=rest.swabs["limit"])

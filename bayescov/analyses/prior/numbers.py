@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayescov.cohort import NEGATIVE, Cohort
 from bayescov.evaluation.conventions import FALSE_ALARM, interval, named, order_statistics
-from bayescov.model.noise import Observation
+from bayescov.model.noise import SwabNoise
 from bayescov.model.predictive import expected_curves, expected_values
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.report.findings import INTERVAL, Finding, Status
@@ -37,13 +37,13 @@ def _summaries(cohort: Cohort, values: Floats, censored: Integers) -> dict[str, 
 
 def prior_predictive(cohort: Cohort, settings: HierarchicalSettings, seed: int) -> Finding:
     cohort = cohort.select(evenly(cohort.ids, _MOST_PEOPLE))
-    rng, observation = np.random.default_rng(seed), Observation(cohort.assay, settings.noise)
+    rng, noise = np.random.default_rng(seed), SwabNoise.of(cohort, settings)
     draws = pooled_draws(sample_prior(cohort, settings, _STUDIES, rng))
     expected = expected_values(cohort, settings, draws)
     solved = np.isfinite(expected).all(axis=1)
     draws, expected = draws.isel(draw=solved), expected[solved]
     sigma = draws["sigma"].values[:, cohort.person]
-    simulated = _summaries(cohort, *observation.draw(expected, sigma, cohort.swabs["limit"], rng))
+    simulated = _summaries(cohort, *noise.draw(expected, sigma, cohort.swabs["limit"], rng))
     observed = _summaries(
         cohort, *(cohort.swabs[name].to_numpy()[None] for name in ("value", "censored"))
     )
@@ -59,7 +59,7 @@ def prior_predictive(cohort: Cohort, settings: HierarchicalSettings, seed: int) 
     times = np.linspace(cohort.swabs["time"].min(), cohort.swabs["time"].max(), 100)
     some = draws.isel(individual=slice(None, None, -(-len(cohort.ids) // 8)))
     curves = expected_curves(cohort, settings, some, times)
-    swabs, _ = observation.draw(curves, some["sigma"].values[..., None], cohort.assay.limit, rng)
+    swabs, _ = noise.draw(curves, some["sigma"].values[..., None], cohort.assay.limit, rng)
     swabs = swabs.reshape(-1, len(times))
     tail = (1 - INTERVAL) / 2
     levels = {"lowest": tail, "low": 0.25, "median": 0.5, "high": 0.75, "highest": 1 - tail}

@@ -12,7 +12,7 @@ from bayescov.analyses.fit.findings.misfit import departures
 from bayescov.analyses.fit.findings.residuals import randomised_pit, uniformity
 from bayescov.cohort import NASAL, Assay, Cohort
 from bayescov.evaluation.loo import predictive_position
-from bayescov.model.noise import Observation
+from bayescov.model.noise import SwabNoise
 from bayescov.model.settings import Noise
 
 PEOPLE, DAYS, DRAWS, SIGMA = 100, 12, 400, 3.0
@@ -23,10 +23,10 @@ ASSAYS = [NASAL, Assay("log10", 0, 1, limit=1.505149978, quantification_limit=2.
 
 def checked(errors, assay=NASAL, seed=0):
     """A cohort whose swabs err by `errors` SDs, judged by a model with standard normal errors."""
-    rng, observation = np.random.default_rng(seed), Observation(assay, Noise())
+    rng, noise = np.random.default_rng(seed), SwabNoise(assay, Noise())
     expected = assay.limit + assay.sign * SIGMA * (6 - TIME) / 3  # over half end up negative
-    value, censored = observation.report(expected + assay.sign * SIGMA * errors, assay.limit)
-    replicates, _ = observation.draw(np.tile(expected[:, None], DRAWS), SIGMA, assay.limit, rng)
+    value, censored = noise.report(expected + assay.sign * SIGMA * errors, assay.limit)
+    replicates, _ = noise.draw(np.tile(expected[:, None], DRAWS), SIGMA, assay.limit, rng)
     results = pd.DataFrame({"value": value, "limit": assay.limit})
     position = predictive_position(
         assay, results, replicates.astype("f4"), np.full(replicates.shape, 1 / DRAWS)

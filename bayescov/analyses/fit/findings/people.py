@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 
 from bayescov.analyses.fit.findings.population import individual_estimates
 from bayescov.cohort import Cohort
 from bayescov.evaluation.conventions import generator, interval, named, once_a_run
+from bayescov.model.noise import SwabNoise
 from bayescov.model.predictive import expected_curves
-from bayescov.model.settings import Noise
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding
 from bayescov.run import MleRun, Run
 from bayescov.solver import Floats
@@ -58,21 +57,15 @@ def curve_times(cohort: Cohort) -> Floats:
     return np.linspace(start, time.max() + 0.04 * (time.max() - start), _TIMES)
 
 
-def _noise_quantiles(noise: Noise, count: int) -> Floats:
-    """Evenly spread noise, which gives steadier bands than random noise would."""
-    probabilities = (np.arange(count) + 0.5) / count
-    if noise.distribution == "normal":
-        return special.ndtri(probabilities)
-    return special.stdtrit(noise.degrees_of_freedom, probabilities)
-
-
 def curve_bands(run: Run, draws: xr.Dataset, times: Floats) -> pd.DataFrame:
     """For the people in `draws`: the curve, its credible band, and the band of a new swab.
 
     None of them is cut off at the detection limit.
     """
     curves = expected_curves(run.cohort, run.settings, draws, times)
-    noise = generator(run, "bands").permutation(_noise_quantiles(run.settings.noise, CURVE_DRAWS))
+    # Evenly spread noise gives steadier bands than random noise would.
+    spread = generator(run, "bands").permutation((np.arange(CURVE_DRAWS) + 0.5) / CURVE_DRAWS)
+    noise = SwabNoise.of(run.cohort, run.settings).quantiles(spread)
     rows = np.arange(CURVE_DRAWS) % len(curves)
     swabs = interval(curves[rows] + (noise[:, None] * draws["sigma"].values[rows])[..., None])
     bands = interval(curves) | {f"swab {end}": swabs[end] for end in (LOWER, UPPER)}

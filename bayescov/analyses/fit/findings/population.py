@@ -148,7 +148,7 @@ def trade_offs(run: HierarchicalRun) -> Finding:
 def individual_estimates(run: HierarchicalRun) -> pd.DataFrame:
     """One row for each person and parameter."""
     posterior, ids = run.posterior, run.cohort.ids
-    names = [*run.settings.individual, *["infection_day"] * ("infection_day" in posterior), "sigma"]
+    names = [*run.settings.own, "sigma"]
     tables = [
         pd.DataFrame(
             {"id": ids, "parameter": n, **interval(posterior[n].values.reshape(-1, len(ids)))}

@@ -14,7 +14,7 @@ from bayescov.evaluation.conventions import (
     once_a_run,
     order_statistics,
 )
-from bayescov.model.noise import Observation
+from bayescov.model.noise import SwabNoise
 from bayescov.model.population import new_people
 from bayescov.model.predictive import expected_values
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding
@@ -40,9 +40,7 @@ def _repeat_study(run: HierarchicalRun, count: int) -> tuple[Floats, Floats]:
     )
     expected = expected_values(cohort, settings, studies)
     sigma = studies["sigma"].values[:, cohort.person]
-    return Observation(cohort.assay, settings.noise).draw(
-        expected, sigma, cohort.swabs["limit"], rng
-    )
+    return SwabNoise.of(cohort, settings).draw(expected, sigma, cohort.swabs["limit"], rng)
 
 
 def overall_p_value(summaries: Floats) -> float:
