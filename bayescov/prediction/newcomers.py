@@ -1,7 +1,7 @@
 """New people's parameters given their swabs and a fitted population, which is not refitted.
 
-Scouting maps each person's posterior, and importance sampling from that map then weighs every
-candidate exactly, against one of the population's own posterior draws.
+Sequential Monte Carlo maps each person's posterior, and importance sampling from that map then
+weighs every candidate exactly, against one of the population's own posterior draws.
 """
 
 from dataclasses import dataclass
@@ -17,11 +17,11 @@ from bayescov.model.population import natural_values, trait_factors, trait_means
 from bayescov.model.predictive import expected_values
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.sampler.step.clustering import fit_mixture
-from bayescov.sampler.step.scouting import resample, scout
+from bayescov.sampler.step.tempering import resample, temper
 from bayescov.solver import Floats, Integers, edges_of
 
 DRAWS = 1000
-_CANDIDATES, _WALKERS, _COMPONENTS, _PEOPLE_AT_ONCE = 6000, 128, 6, 8
+_CANDIDATES, _PARTICLES, _COMPONENTS, _PEOPLE_AT_ONCE = 6000, 128, 6, 8
 _POPULATION_SHARE = 0.2  # of the candidates; it bounds the weights
 # Of the infection day's prior, where the fit says nothing about it.
 VAGUE_SD = 2.5
@@ -125,7 +125,9 @@ def _condition(population: Population, new: Cohort, rng: np.random.Generator) ->
             states + prior.lean[prior.typical], np.full(len(states), prior.typical)
         )
 
-    visits, _ = scout(likelihood, prior.mean.mean(axis=0), 1.2 * prior.covariance(), _WALKERS, rng)
+    visits, _ = temper(
+        likelihood, prior.mean.mean(axis=0), 1.2 * prior.covariance(), _PARTICLES, rng
+    )
     mixture = fit_mixture(visits.swapaxes(0, 1), rng, _COMPONENTS)
 
     which, broad = (

@@ -1,24 +1,22 @@
 """Stretches of one Markov chain, as jobs that can run anywhere."""
 
 import json
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
-from pymc.backends import NDArray
+from threadpoolctl import threadpool_limits
 
 from bayescov.cohort import Cohort
 from bayescov.model.hierarchical import hierarchical_model
 from bayescov.model.noise import SwabNoise
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.model.variables import SAMPLED_SCALE
-from bayescov.sampler.step.densities import exact_arithmetic
-from bayescov.sampler.step.effort import is_large
-from bayescov.sampler.step.method import PopulationStep
+from bayescov.sampler.step.densities import Densities
+from bayescov.sampler.step.effort import Effort
 from bayescov.sampler.step.proposals import Proposals
-from bayescov.sampler.step.tuning import visits_a_chain
+from bayescov.sampler.step.sweeps import Sweeps
 from bayescov.solver import failed_solves
 from bayescov.support.errors import SolverError
 from bayescov.support.jobs import Arrays
@@ -42,7 +40,7 @@ def saved_variables(model: pm.Model) -> list[str]:
 
 
 def starting_point(
-    model: pm.Model, cohort: Cohort, settings: HierarchicalSettings, rng: np.random.Generator
+    cohort: Cohort, settings: HierarchicalSettings, rng: np.random.Generator
 ) -> dict[str, Any]:
     """Spread more widely than the posterior, but less than the prior, whose tails are absurd."""
     rates, people = settings.individual.values(), len(cohort.ids)
@@ -68,39 +66,26 @@ def starting_point(
     return start
 
 
-@dataclass
-class _Compiled:
-    model: pm.Model
-    step: PopulationStep
-    trace: NDArray
+_last_compiled: dict[str, Densities] = {}
 
 
-_last_compiled: dict[str, _Compiled] = {}
-
-
-def _compiled(
-    cohort: Cohort, settings: HierarchicalSettings, prior_last: bool = False
-) -> _Compiled:
-    """The model with its sampler, reused while only the swabs' values change."""
+def _densities(cohort: Cohort, settings: HierarchicalSettings, likelihood_first: bool) -> Densities:
+    """Reused while only the swabs' values change."""
     design = replace(cohort, swabs=cohort.swabs.assign(value=0, censored=0), name="", warnings=())
     key = json.dumps([settings.model_dump(), design.to_dict()])
     if key not in _last_compiled:
-        model = hierarchical_model(cohort, settings)
-        saved = [v for v in model.unobserved_value_vars if v.name in saved_variables(model)]
         _last_compiled.clear()
-        step = PopulationStep(model=model, _prior_last=prior_last)
-        with exact_arithmetic():
-            _last_compiled[key] = _Compiled(model, step, NDArray(model=model, vars=saved))
-    compiled = _last_compiled[key]
+        _last_compiled[key] = Densities(hierarchical_model(cohort, settings), likelihood_first)
     for name in ("value", "censored"):
-        compiled.model.set_data(name, cohort.swabs[name].to_numpy())
-    return compiled
+        _last_compiled[key].model.set_data(name, cohort.swabs[name].to_numpy())
+    return _last_compiled[key]
 
 
 def proposals_in(state: Arrays) -> Proposals:
     return Proposals(**{f.name: state[f.name].copy(order="C") for f in fields(Proposals)})
 
 
+@threadpool_limits.wrap(1)  # threads could round differently from one machine to the next
 def population_stretch(
     cohort: Cohort,
     settings: HierarchicalSettings,
@@ -108,65 +93,44 @@ def population_stretch(
     tune: int,
     draws: int,
     state: Arrays,
+    visits: int,
+    likelihood_first: bool = False,
 ) -> Arrays:
-    """Tune a new chain, or continue the one that ended in `state`, and draw."""
-    # The seed ends with the chain's number, and neighbouring chains go to different workers.
-    compiled, rng = _compiled(cohort, settings, seed[-1] % 2 == 0), np.random.default_rng(seed)
-    if not state:
-        start, compiled.step.proposals = starting_point(compiled.model, cohort, settings, rng), None
+    """Tune a new chain, or continue the one that ended in `state`, and draw.
+
+    Draws are in the sampler's `Layout`. About `visits` states are returned to learn from.
+    """
+    densities, rng = _densities(cohort, settings, likelihood_first), np.random.default_rng(seed)
+    if state:
+        start, proposals = (state["common"], state["own"]), proposals_in(state)
     else:
-        start = part(state, "point.")
-        compiled.step.proposals = proposals_in(state)
-    compiled.step.in_stretches = True
-    points: list[Arrays] = []
-    # What pm.sample compiles for itself, it calls once.
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        tree = pm.sample(
-            draws,
-            tune=tune,
-            chains=1,
-            cores=1,
-            step=compiled.step,
-            trace=_fresh_trace(compiled),
-            initvals=start,
-            random_seed=rng,
-            model=compiled.model,
-            callback=lambda trace, draw: points.append(draw.point),
-            quiet=True,
-            compute_convergence_checks=False,
-            blas_cores=1,
-        )
-    # pm.sample swallows Ctrl-C and returns what it has, which must not pass for a whole stretch.
-    if tree["posterior"].sizes["draw"] < draws:
-        raise KeyboardInterrupt
-    if not np.isfinite(tree["sample_stats"]["lp"]).all():
+        start, proposals = densities.start(starting_point(cohort, settings, rng)), None
+    sweeps = Sweeps(densities, start, proposals, rng, tune, draws, visits)
+    chain, stats, commons = sweeps.chain, [], []
+    own = np.empty((draws, *start[1].shape), Effort.of(densities.people).precision)
+    for sweep in range(-tune, draws):
+        stats.append(sweeps.sweep())
+        commons.append(chain.common)
+        own[max(sweep, 0)] = chain.own
+    kept = {name: np.array([one[name] for one in stats[tune:]]) for name in stats[0]}
+    if not np.isfinite(kept["lp"]).all():
         raise SolverError(
             "The chain never reached parameters at which everyone's equations can be solved. "
             "Check that the priors are on log10 of rates per day."
         )
-    assert compiled.step.proposals is not None
-    state = asdict(compiled.step.proposals) | _prefixed("point.", points[-1])
-    densities, seen = compiled.step.densities, compiled.step.seen
+
     found = {
-        "explored": np.array(evenly(seen.explored, visits_a_chain(len(cohort.ids)))),
-        "scouted": np.array(seen.scouted),
-        "gradients": compiled.step.proposals.gradients(seen.forces),
-        "commons": densities.unlogged(
-            np.array([densities.flatten(p)[0] for p in points[tune // 2 :]])
-        ),
+        "explored": np.array(evenly(sweeps.seen.explored, visits)),
+        "tempered": np.array(sweeps.seen.tempered),
+        "gradients": chain.proposals.gradients(sweeps.seen.forces),
+        "commons": densities.unlogged(np.array(commons[tune // 2 :])),
     }
-    result = _as_arrays(tree, compiled.model)
-    if is_large(len(cohort.ids)):  # every sweep is held until the chains have converged
-        result |= {
-            key: v.astype("f4") for key, v in result.items() if v.shape[1:] == (len(cohort.ids),)
-        }
-    return result | _prefixed(STATE, state) | _prefixed(FOUND, found)
-
-
-def _fresh_trace(compiled: _Compiled) -> NDArray:
-    kept = compiled.trace
-    shapes = {"var_shapes": kept.var_shapes, "var_dtypes": kept.var_dtypes}
-    return NDArray(model=compiled.model, vars=kept.vars, fn=kept.fn, **shapes)
+    return (
+        _prefixed(DRAWS, {"common": np.array(commons[tune:]), "own": own})
+        | _prefixed(STATS, kept)
+        | _prefixed(STATE, asdict(chain.proposals) | {"common": chain.common, "own": chain.own})
+        | _prefixed(FOUND, found)
+    )
 
 
 def nuts_chain(
@@ -176,7 +140,7 @@ def nuts_chain(
     import nutpie
 
     model, rng = hierarchical_model(cohort, settings), np.random.default_rng(seed)
-    start = starting_point(model, cohort, settings, rng)
+    start = starting_point(cohort, settings, rng)
     # nutpie refuses a start where a gradient is exactly zero, and its own jitter is far too wide.
     jittered = {rv for rv in model.free_RVs if rv.name in ("partial_corr", "noise_sd")}
     compiled = nutpie.compile_pymc_model(

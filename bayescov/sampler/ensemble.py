@@ -1,5 +1,7 @@
 """Chains that learn from each other between stretches."""
 
+from dataclasses import asdict
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -31,24 +33,24 @@ def _share_discoveries(
 
     An explanation that one chain met is then proposed in all, so they agree on its weight.
     """
-    shared, names = (
-        proposals_in(states[0]),
-        ["weights", "means", "roots", "trend", "lowest", "highest"],
-    )
+    shared = proposals_in(states[0])
     explored = [visit for stretch in found for chain in stretch for visit in chain["explored"]]
-    scouted = [visit for chain in found[0] for visit in chain["scouted"]]
+    tempered = [visit for chain in found[0] for visit in chain["tempered"]]
     most = len(states) * visits_a_chain(len(shared.means))
-    shared.fit_people(np.array([*evenly(explored, most), *scouted]), np.random.default_rng(seed))
+    shared.fit_people(np.array([*evenly(explored, most), *tempered]), np.random.default_rng(seed))
+
     recent = found[len(found) // 2 :]
-    shared.carry_rates = np.mean([state["carry_rates"] for state in states], axis=0)
-    shared.fit_carrying(np.hstack([[chain["commons"] for chain in stretch] for stretch in recent]))
-    shared.carry_steps = np.mean([state["carry_steps"] for state in states], axis=0).clip(0.5, 2)
+    shared.shift_rates, steps = (
+        np.mean([state[name] for state in states], axis=0)
+        for name in ("shift_rates", "shift_steps")
+    )
+    shared.fit_shifts(np.hstack([[chain["commons"] for chain in stretch] for stretch in recent]))
+    count = len(shared.shift_axes)
+    shared.shift_steps = np.append(steps[:count].clip(0.5, 2), steps[count:])
     gradients = np.vstack([chain["gradients"] for stretch in recent for chain in stretch])
     if len(gradients) >= FEWEST_FORCES:
-        shared.fit_gliding(gradients)
-    names += ["glide_axes", "glide_step", "curvature", "pull", "exchange", "ridge_axes"]
-    names += ["carry_axes", "carry_steps", "carry_rates"]
-    return [state | {name: getattr(shared, name) for name in names} for state in states]
+        shared.fit_hmc(gradients)
+    return [state | asdict(shared) | {"walk_steps": state["walk_steps"]} for state in states]
 
 
 class Ensemble:
@@ -66,18 +68,23 @@ class Ensemble:
         seed, stretches = self._sampling.seed, []
         if self._found:
             self._states = _share_discoveries(self._states, self._found, [seed, self._stretch])
-        pieces = np.array_split(
-            np.arange(draws), -(-draws * self._people // _PERSON_DRAWS_A_STRETCH)
+        count = -(-draws * self._people // _PERSON_DRAWS_A_STRETCH)
+        pieces, visits = (
+            np.array_split(np.arange(draws), count),
+            -(-visits_a_chain(self._people) // count),
         )
         for i, piece in enumerate(pieces, 1):
             n, self._stretch = self._stretch, self._stretch + 1
+            lengths = tune * (i == 1), len(piece)
+            # Neighbouring chains go to different workers, which then compile in opposite orders.
             work = {
                 f"chain-{c}-{n}": (
                     *self._problem,
                     [seed, n, c + 1],
-                    tune * (i == 1),
-                    len(piece),
+                    *lengths,
                     state,
+                    visits,
+                    c % 2 == 1,
                 )
                 for c, state in enumerate(self._states)
             }
@@ -85,9 +92,6 @@ class Ensemble:
             results = self._jobs.map(population_stretch, work, label + which)
             self._states = [part(result, STATE) for result in results]
             self._found.append([part(result, FOUND) for result in results])
-            for found in self._found[-1]:
-                visits = -(-visits_a_chain(self._people) // len(pieces))
-                found["explored"] = np.array(evenly(found["explored"], visits))
             stretches.append(
                 [{k: v for k, v in r.items() if k.startswith((DRAWS, STATS))} for r in results]
             )

@@ -94,5 +94,9 @@ def compiled(function: Callable[..., Any], signature: Any = None, **options: Any
 
 
 def internal(function: Callable[..., Any]) -> Any:
-    """For a function that only compiled code calls: it is cached with its callers."""
-    return numba.njit(function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    """For a function that only compiled code calls, and that is cached with its callers.
+
+    It must allocate nothing: counting references to its arrays would take longer than its work.
+    """
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(function, error_model="numpy", _nrt=False, **wrappers)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayescov.sampler.step.learning import standardise
-from bayescov.sampler.step.mixture import Mixture, features_of, freedom_of, pairs_of
+from bayescov.sampler.step.mixture import Mixture
 from bayescov.solver import Floats
 
 _CORE_COMPONENTS, _FRINGE_COMPONENTS = 9, 9
@@ -28,7 +28,7 @@ def _far_apart_seeds(z: Floats, components: int, rng: np.random.Generator) -> Fl
     return (distances <= nearest[:, None]).astype(float)
 
 
-def _root(scales: Floats) -> Floats:
+def root_of(scales: Floats) -> Floats:
     return np.ascontiguousarray(np.linalg.cholesky(np.linalg.inv(scales)))
 
 
@@ -37,27 +37,24 @@ def fit_mixture(
 ) -> Mixture:
     """By expectation–maximisation, from `visits` (person, visit, size)."""
     z, mean, factor = standardise(visits)
-    (people, _, size), features = z.shape, features_of(z.mT).mT
-    rows, columns = pairs_of(size)
-    moments = np.empty((people, components, size + 1, size + 1))
-    shares = pulls = _far_apart_seeds(z, components, rng)
+    (people, count, size), points = z.shape, np.ascontiguousarray(z.swapaxes(0, 1))
+    padded = np.concatenate([z, np.ones((people, count, 1))], axis=2)
+    products = (padded[..., None] * padded[..., None, :]).reshape(people, count, -1)
+    pulls = _far_apart_seeds(z, components, rng).mT
+    mass = pulls.sum(axis=1)
     for iteration in range(iterations):
-        moments[..., rows, columns] = moments[..., columns, rows] = pulls @ features
-        mass, sums = shares.sum(axis=2) + 1e-9, moments[..., -1, :-1]
+        moments = (pulls.mT @ products).reshape(people, components, size + 1, size + 1)
+        mass, sums = mass + 1e-9, moments[..., -1, :-1]
         centres = sums / (moments[..., -1, -1:] + 1e-9)
         scatter = moments[..., :-1, :-1] - sums[..., None] * centres[..., None, :]
         scales = (scatter + _BORROWED * _BROAD * np.eye(size)) / (mass[..., None, None] + _BORROWED)
         if iteration + 1 < iterations:
-            shares, pulls = Mixture(mass, centres, _root(scales)).parts(z.swapaxes(0, 1))
-            shares /= shares.sum(axis=1, keepdims=True)
-            pulls *= shares
-            pulls *= 1 + size / freedom_of(size)
-
+            pulls, mass = Mixture(mass, centres, root_of(scales)).expectations(points)
     # Flattened weights propose the rarer explanations more often than they occur.
     weights = mass**0.6
     scales = factor[:, None] @ scales @ factor[:, None].mT * _WIDENING**2
     return Mixture(
-        weights / weights.sum(axis=1, keepdims=True), mean + centres @ factor.mT, _root(scales)
+        weights / weights.sum(axis=1, keepdims=True), mean + centres @ factor.mT, root_of(scales)
     )
 
 

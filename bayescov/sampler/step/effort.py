@@ -1,4 +1,4 @@
-"""How a sweep shares out its solves, which depends on the size of the cohort."""
+"""Every choice that depends on the size of the cohort."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,27 +6,47 @@ from typing import Self
 _SMALL_COHORT, _LARGE_COHORT = 20, 500  # people
 
 
-def is_large(people: int) -> bool:
-    return people > _LARGE_COHORT
-
-
 @dataclass(frozen=True)
 class Effort:
-    candidates: int = 15
+    # A sweep's moves.
+    candidates: int = 10
+    leapfrogs: int = 5
     walks: int = 1
-    mirrors: int = 0
-    # Carrying costs a solve, so its rate in each direction is steered towards this
+    redraws: int = 2
+    autoregressions: int = 2
+    reflections: int = 0
+    # A non-centred move costs a solve, so their rate in each direction is steered towards this
     # autocorrelation time, in sweeps.
-    carry_goal: float = 5
-    least_carry_rate: float = 0.1  # in each direction
-    carries: float = 24  # at most, in all directions
+    goal: float = 5
+    least_rate: float = 0.5  # in each direction
+    most_shifts: float = 24  # in all directions
+    rigid_share: float = 0.2
+    compensated_shifts: int = 2
+    ridge_shifts: int = 0
+    # Tuning and stopping.
+    particle_share: float = 1.0
+    rounds_together: int = 1
+    waits_for_everyone: bool = True
+    precision: str = "f8"  # of the people's draws, all of which are held until the end
 
     @classmethod
     def of(cls, people: int) -> Self:
-        if is_large(people):
-            # Thousands of people can be carried only in short steps, and have no funnel.
-            return cls(candidates=5, mirrors=3, carry_goal=14, least_carry_rate=0.02, carries=2)
+        if people > _LARGE_COHORT:
+            # Thousands of people have no funnel, but can be shifted only in short steps. Their
+            # population drifts for longer, and a few of them always lag.
+            return cls(
+                candidates=5,
+                reflections=3,
+                goal=14,
+                least_rate=0.02,
+                most_shifts=2,
+                ridge_shifts=2,
+                particle_share=0.5,
+                rounds_together=2,
+                waits_for_everyone=False,
+                precision="f4",
+            )
         if people <= _SMALL_COHORT:
             # Solves are nearly free, and funnels are deep.
-            return cls(walks=3, least_carry_rate=1.0, carries=48)
+            return cls(least_rate=1.0, most_shifts=48)
         return cls()

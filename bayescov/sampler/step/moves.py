@@ -1,23 +1,40 @@
-"""Metropolis–Hastings moves. Each leaves the model's posterior unchanged, however it was tuned."""
+"""The moves of a chain. Each leaves the model's posterior unchanged, however it was tuned.
+
+Below, θ is the population's variables, x_i is person i's, and L_i their likelihood. The posterior
+is p(θ) ∏ Normal(x_i | θ) L_i(x_i).
+"""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bayescov.sampler.step.densities import Densities
-from bayescov.sampler.step.native import stepping
-from bayescov.sampler.step.native.gliding import leapfrog
-from bayescov.sampler.step.pool import Pool
+from bayescov.sampler.step.densities import Densities, Population
+from bayescov.sampler.step.native.gaussians import autoregress, condition, pool_slopes, transport
 from bayescov.sampler.step.proposals import Proposals
 from bayescov.solver import Floats
 
 # Past a quarter turn, so that the population overshoots: that offsets the pull of the pool.
-_GLIDE_LENGTH, _MOST_LEAPFROGS = 2.6, 5
+_TRAJECTORY = 2.6
+_NUDGE = 1e-4
+_RENEWED = (0.2, 1.0)  # the share of a Crank–Nicolson proposal that is fresh noise
+
+
+@dataclass
+class Pool:
+    """Candidates (candidate, person, size), with the current state first.
+
+    A candidate's weight is L_i / q_i, where q_i is the density that fresh ones are drawn from.
+    """
+
+    states: Floats
+    likelihood: Floats
+    log_weights: Floats
 
 
 class Chain:
-    """The current state with its densities, and the moves that change it in place."""
+    """The current state with its densities, and the moves that change it."""
 
     def __init__(
         self,
@@ -28,87 +45,201 @@ class Chain:
         rng: np.random.Generator,
     ) -> None:
         self.densities, self.proposals, self.rng = densities, proposals, rng
-        hyperprior, prior = densities.prior(common, own)
-        (likelihood,) = densities.likelihoods(common, own[None])
-        self.state = stepping.State(common, own, np.array([hyperprior]), prior.copy(), likelihood)
+        self.move_to(common, own)
 
-    def glide(self, pool: Pool, stride: float = 1.0) -> tuple[float, Floats]:
-        """Hamiltonian Monte Carlo on the population, summed over the pool. It needs no solve.
+    def move_to(self, common: Floats, own: Floats) -> None:
+        self.common, self.population = common, self.densities.population(common)
+        self.own, self.likelihood = own, self.densities.likelihood(common, own)
 
-        Returns the probability of acceptance, and a force from near the start. `jump` must
-        follow, to complete the move.
+    def log_density(self) -> float:
+        return self.population.hyperprior + (self._prior(self.own) + self.likelihood).sum()
+
+    def _prior(self, own: Floats, population: Population | None = None) -> Floats:
+        return self.densities.prior(population or self.population, own[None])[0]
+
+    def _accepts(self, log_ratio: float) -> tuple[bool, float]:
+        probability = 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
+        return self.rng.random() < probability, probability
+
+    def _accept_each(self, proposed: Floats, log_ratios: Any) -> Any:
+        """Metropolis–Hastings for each person alone, as they are independent given θ."""
+        likelihood = self.densities.likelihood(self.common, proposed)
+        gain = self._prior(proposed) - self._prior(self.own) + likelihood - self.likelihood
+        accepted = gain + log_ratios > -self.rng.standard_exponential(len(gain))
+        self.own = np.where(accepted[:, None], proposed, self.own)
+        self.likelihood = np.where(accepted, likelihood, self.likelihood)
+        return accepted
+
+    def draw_pool(self, fresh: int) -> Pool:
+        """The first half of iterated sampling–importance–resampling (Andrieu et al. 2010).
+
+        Each person gets `fresh` candidates from q_i, a mixture that ignores θ. The posterior is a
+        marginal of the joint density of θ, the pools, and which candidate of each is x_i; this is a
+        Gibbs step on the others.
         """
-        fit, common = self.proposals, self.state.common.copy()
-        step = stride * float(fit.glide_step) * math.exp(self.rng.uniform(-0.6, 0.2))
-        momentum = self.rng.standard_normal(len(fit.glide_axes))
-        gain = momentum @ momentum / 2 - pool.log_density(pool.hyperprior, pool.prior)
-        leapfrogs = min(math.ceil(_GLIDE_LENGTH / fit.glide_step), _MOST_LEAPFROGS)
-        forces, candidates = np.empty((leapfrogs, len(momentum))), (pool.states, pool.log_weights)
-        leapfrog(self.densities.native, *candidates, fit.glide_axes, step, common, momentum, forces)
-        prior = self.densities.prior(common, pool.states)
-        gain -= momentum @ momentum / 2 - pool.log_density(*prior)
-        probability = 0.0 if math.isnan(gain) else math.exp(min(float(gain), 0.0))
-        if self.rng.random() < probability:
-            self.state.common[:], (pool.hyperprior, pool.prior) = common, prior
-        return probability, forces[0]
+        pool = Pool(self.own[None], self.likelihood[None], np.zeros((1, len(self.own))))
+        if not fresh:
+            return pool
+        fit, trend = self.proposals, self.proposals.trend @ self.common[self.densities.shared]
+        states = np.concatenate([pool.states, fit.mixture.draw(fresh, self.rng) + trend])
+        inside = ((fit.lowest <= states) & (states <= fit.highest)).all(axis=2)
+        unusable = ~(inside & inside[0])
+        unusable[0] = False
+        states[unusable] = self.own[unusable.nonzero()[1]]
+        likelihood = np.vstack(
+            [self.likelihood, self.densities.likelihoods(self.common, states[1:])]
+        )
+        log_weights = likelihood - fit.mixture.log_density(states - trend)
+        log_weights[np.isnan(log_weights) | unusable] = -np.inf
+        return Pool(states, likelihood, log_weights)
 
-    def jump(self, pool: Pool) -> Any:
-        """Each person takes one of their candidates, which may be another explanation."""
-        state, chosen = self.state, pool.pick(self.rng)
-        state.own[:], state.likelihood[:] = pool.states[chosen], pool.likelihood[chosen]
-        state.hyperprior[0], state.prior[:] = pool.hyperprior, pool.prior[chosen]
+    def pick(self, pool: Pool, power: float = 1.0) -> tuple[Any, Any]:
+        """An index that selects one candidate a person, by this power of Normal(x | θ) × weight."""
+        scores = power * (self.densities.prior(self.population, pool.states) + pool.log_weights)
+        scores -= np.log(self.rng.standard_exponential(scores.shape))
+        return scores.argmax(axis=0), np.arange(scores.shape[1])
+
+    def resample(self, pool: Pool) -> Any:
+        """Its second half: a Gibbs step on which candidate is x_i, in any explanation."""
+        chosen = self.pick(pool)
+        self.own, self.likelihood = pool.states[chosen], pool.likelihood[chosen]
         return chosen[0] > 0
 
-    def walk(self) -> Floats:
-        """A random-walk step for everyone, each accepted alone.
+    def _collapsed(self, pool: Pool, population: Population) -> tuple[float, Floats]:
+        """The log density of θ summed over the pool, and each candidate's share in it."""
+        weighted = self.densities.prior(population, pool.states) + pool.log_weights
+        peak = weighted.max(axis=0)
+        shares = np.exp(weighted - peak)
+        total = shares.sum(axis=0)
+        return population.hyperprior + (peak + np.log(total)).sum(), shares / total
 
-        It is shaped by a nearby component of their mixture, and narrowed by the population as it
-        is now, so that people still move in the neck of a funnel, where no candidate fits.
-        """
-        fit, state, model = self.proposals, self.state, self.densities.native
-        trend = fit.trend @ state.common[self.densities.shared]
-        precision = stepping.population_precision(model, state)
-        proposed, (margins,) = fit.mixture.step(
-            state.own[None] - trend, fit.walk_steps, precision, self.rng
+    def _force(self, pool: Pool, common: Floats) -> Floats:
+        """Forces only steer, so they need not be exact: differences spare compiling a gradient."""
+        points = np.vstack([common, common + _NUDGE * self.proposals.hmc_axes])
+        hyperprior, mean, covariance = moments = self.densities.populations(points)
+        here = Population.of(*(x[0] for x in moments))
+        by_mean, by_covariance = pool_slopes(
+            pool.states, self._collapsed(pool, here)[1], *here[1:3], self.densities.sizes
         )
-        margins += self.rng.standard_exponential(len(margins))
-        stepping.accept_each(model, state, proposed + trend, margins)
-        return margins
+        linear = hyperprior + mean.reshape(len(points), -1) @ by_mean.ravel()
+        linear += covariance.reshape(len(points), -1) @ by_covariance.ravel()
+        return (linear[1:] - linear[0]) / _NUDGE
 
-    def mirror(self) -> Floats:
-        """Reflect everyone's least informed variable about its conditional mean, each alone.
+    def collapsed_hmc(
+        self, pool: Pool, leapfrogs: int, stride: float = 1.0
+    ) -> tuple[float, Floats]:
+        """Hamiltonian Monte Carlo on θ, with the choice of candidates summed out (Neal 2011).
 
-        In turns with glides, which overshoot too, the population keeps moving one way where it
-        would otherwise diffuse (over-relaxation: Adler 1981).
+        Its target is p(θ) ∏ Σ Normal(x | θ) × weight, which needs no solve and nearly integrates
+        the people out. `resample` must follow, to make it a collapsed Gibbs step. Returns the
+        chance of acceptance, and a force from near the start.
         """
-        fit, state, densities = self.proposals, self.state, self.densities
-        _, mean, _ = densities.population(state.common, state.own)
-        precision = stepping.population_precision(densities.native, state)
-        # Chosen from the population alone, so that the reflection is its own inverse.
-        j = (fit.curvature.diagonal(0, 1, 2).mean(axis=0) / precision.diagonal()).argmin()
-        own = state.own + fit.exchange @ state.common[densities.shared]
-        slope = np.vecdot(fit.curvature[:, j], own) - fit.pull[:, j]
-        slope += (state.own - mean) @ precision[j]
-        proposed, margins = state.own[None].copy(), self.rng.standard_exponential(len(own))
-        proposed[0, :, j] -= 2 * slope / (fit.curvature[:, j, j] + precision[j, j])
-        stepping.accept_each(densities.native, state, proposed, margins)
-        return margins
-
-    def carry(self, shifts: Floats, rigidly: Any) -> Floats:
-        """Shift the population and carry people along, each as far as their swabs allow.
-
-        This is a non-centred move for what the swabs say little about and a centred one for what
-        they pin down, so it passes through funnels and along ridges. `rigidly`, it is wholly
-        non-centred, for regions where the swabs say less than they do on average. Each shift must
-        be as likely as its opposite. Returns their probabilities of acceptance.
-        """
-        fit, densities = self.proposals, self.densities
-        return stepping.carry(
-            densities.native,
-            self.state,
-            stepping.Quadratics(fit.curvature, fit.pull, fit.exchange, densities.shared),
-            densities.scales,
-            shifts,
-            1.0 - rigidly,
-            self.rng.random(len(shifts)),
+        fit, common, forces = self.proposals, self.common, []
+        step = stride * float(fit.hmc_step) * math.exp(self.rng.uniform(-0.6, 0.2))
+        momentum = self.rng.standard_normal(len(fit.hmc_axes))
+        gain = momentum @ momentum / 2 - self._collapsed(pool, self.population)[0]
+        for _ in range(min(math.ceil(_TRAJECTORY / fit.hmc_step), leapfrogs)):
+            common = common + step / 2 * momentum @ fit.hmc_axes
+            forces.append(self._force(pool, common))
+            momentum += step * forces[-1]
+            common += step / 2 * momentum @ fit.hmc_axes
+        population = self.densities.population(common)
+        accepted, chance = self._accepts(
+            gain - momentum @ momentum / 2 + self._collapsed(pool, population)[0]
         )
+        if accepted:
+            self.common, self.population = common, population
+        return chance, forces[0]
+
+    def random_walk(self) -> Any:
+        """Random-walk Metropolis–Hastings on each x_i.
+
+        A step is shaped by a nearby component of q_i, whose choice enters the Hastings ratio, and
+        narrowed by θ. So people still move in the neck of a funnel, where no candidate fits.
+        """
+        fit, trend = self.proposals, self.proposals.trend @ self.common[self.densities.shared]
+        (proposed,), (log_ratios,) = fit.mixture.step(
+            self.own[None] - trend, fit.walk_steps, self.population.whitener, self.rng
+        )
+        return self._accept_each(proposed + trend, log_ratios)
+
+    def redraw(self) -> Any:
+        """Metropolised Gibbs: one coordinate of each x_i is proposed from its prior given the rest.
+
+        The priors cancel in the ratio, so a variable that the swabs leave free follows θ at once.
+        """
+        (people, width), sizes = self.own.shape, self.densities.sizes
+        white = self.population.whitener * (np.arange(width) < sizes[:, None])[..., None]
+        chosen = np.arange(people), self.rng.integers(sizes)
+        column, proposed = white[chosen[0], :, chosen[1]], self.own.copy()
+        precision = np.vecdot(column, column)
+        slope = np.vecdot(column, np.matvec(white, self.own - self.population.mean))
+        proposed[chosen] += (
+            self.rng.standard_normal(people) * np.sqrt(precision) - slope
+        ) / precision
+        return self._accept_each(proposed, self._prior(self.own) - self._prior(proposed))
+
+    def crank_nicolson(self) -> Any:
+        """Preconditioned Crank–Nicolson on each x_i (Cotter et al. 2013).
+
+        The proposal is an autoregressive step that keeps x_i's Gaussian approximation invariant, so
+        only the error of that approximation enters the ratio. Unlike the pool, it follows θ.
+        """
+        gaussians, proposed = self.approximate(self.common, self.population, 1.0), self.own.copy()
+        noise = self.rng.standard_normal(proposed.shape)
+        renewed = self.rng.uniform(*_RENEWED, len(proposed))
+        log_ratios = autoregress(proposed, *gaussians, self.densities.sizes, renewed, noise)
+        return self._accept_each(proposed, log_ratios)
+
+    def approximate(self, common: Floats, population: Population, trust: float) -> Any:
+        """Each x_i given θ as a Gaussian, from a quadratic log L_i; with no `trust`, its prior."""
+        fit, densities, pull = self.proposals, self.densities, self.proposals.pull
+        if len(densities.shared):
+            pull = pull - np.matvec(fit.curvature, fit.exchange @ common[densities.shared])
+        return condition(fit.curvature, pull, trust, *population[1:3], densities.sizes)
+
+    def overrelax(self) -> Any:
+        """Over-relaxation (Adler 1981), with a Metropolis correction.
+
+        Each x_i is reflected through the mean of its Gaussian approximation. That depends on θ
+        alone, so the map is its own inverse and keeps volume. In turns with HMC, which overshoots
+        too, θ keeps moving one way where it would otherwise diffuse.
+        """
+        means, roots = self.approximate(self.common, self.population, 1.0)
+        precision = (self.population.whitener[0] ** 2).sum(axis=0)
+        # Only along the variable that the swabs say least about, where the approximation is best.
+        j = (self.proposals.curvature.diagonal(0, 1, 2).mean(axis=0) / precision).argmin()
+        row, proposed = np.matvec(np.tril(roots), np.tril(roots)[:, j]), self.own.copy()
+        proposed[:, j] -= np.nan_to_num(2 * np.vecdot(row, self.own - means) / row[:, j])
+        return self._accept_each(proposed, 0.0)
+
+    def non_centred(self, shifts: Floats, trust: float) -> Floats:
+        """Random-walk Metropolis on θ, partially non-centred (Papaspiliopoulos et al. 2007).
+
+        Each shift, which must be as likely as its opposite, is tried in turn. Every x_i keeps its
+        standardised place in its Gaussian approximation, a one-to-one map whose Jacobian enters the
+        ratio. That is non-centred for what the swabs say little about and centred for what they pin
+        down, so it passes through funnels; with no `trust` it is wholly non-centred. SDs are
+        shifted on their natural scale. Returns the chances of acceptance.
+        """
+        densities, chances = self.densities, np.zeros(len(shifts))
+        if not len(shifts):
+            return chances
+        before, current = self.approximate(self.common, self.population, trust), self.log_density()
+        for i, shift in enumerate(shifts):
+            common = densities.unlogged(self.common) + shift
+            np.log(common, out=common, where=densities.scales)
+            if not math.isfinite(gain := (self.common - common) @ densities.scales):
+                continue
+            population = densities.population(common)
+            after = self.approximate(common, population, trust)
+            own, log_jacobian = transport(self.own, before, after, densities.sizes)
+            if not math.isfinite(log_jacobian):
+                continue
+            likelihood = densities.likelihood(common, own)
+            proposed = population.hyperprior + (self._prior(own, population) + likelihood).sum()
+            accepted, chances[i] = self._accepts(gain + log_jacobian + proposed - current)
+            if accepted:
+                self.common, self.population, before = common, population, after
+                self.own, self.likelihood, current = own, likelihood, proposed
+        return chances

@@ -1,12 +1,13 @@
 """The parameters of the moves. They affect how well a chain mixes, never what it samples."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from bayescov.sampler.step.clustering import COMPONENTS, fit_with_fringe
+from bayescov.sampler.step.clustering import COMPONENTS, fit_with_fringe, root_of
 from bayescov.sampler.step.densities import Densities
 from bayescov.sampler.step.effort import Effort
 from bayescov.sampler.step.learning import (
@@ -17,12 +18,12 @@ from bayescov.sampler.step.learning import (
     fit_trend,
 )
 from bayescov.sampler.step.mixture import Mixture
-from bayescov.solver import Floats
+from bayescov.solver import Floats, Integers
 
 # Component 0 of each mixture is the widened population, which finds what the others have missed.
 _POPULATION_SHARE, _POPULATION_WIDENING = 0.05, 1.3
 _MARGIN = 0.15  # of the range that anyone has explored
-_FIRST_CARRY_RATE = 0.5
+_FIRST_SHIFT_RATE = 0.5
 # Few enough that the arrays of a fit stay in the processor's cache.
 _PEOPLE_AT_ONCE = 8
 
@@ -46,21 +47,20 @@ class Proposals:
     highest: Floats
     walk_steps: Floats
     # Rows are directions in the common variables.
-    glide_axes: Floats
-    glide_step: Floats
-    carry_axes: Floats
-    carry_steps: Floats
-    carry_rates: Floats  # moves a sweep
+    hmc_axes: Floats
+    hmc_step: Floats
+    shift_axes: Floats
+    shift_rates: Floats  # non-centred moves a sweep
     # A shared variable, with the shift of the population that makes up for it.
-    ridge_axes: Floats
-    ridge_steps: Floats
-    slide_axes: Floats  # steps for rigid moves; see `sliding`
+    compensated_axes: Floats
+    shift_steps: Floats  # along `shift_axes`, and then along those
+    ridge_axes: Floats  # see `ridges`
+    sizes: Integers
 
     @classmethod
-    def untuned(cls, densities: Densities, common: Floats, own: Floats) -> Self:
-        (people, size), shared = own.shape, densities.shared
+    def untuned(cls, densities: Densities, common: Floats) -> Self:
+        people, size, shared = densities.people, densities.own.type.shape[1], densities.shared
         axes, components = np.eye(len(common)) / np.sqrt(people), 1 + COMPONENTS
-        _, mean, covariance = densities.population(common, own)
         proposals = cls(
             curvature=np.zeros((people, size, size)),
             pull=np.zeros((people, size)),
@@ -72,69 +72,80 @@ class Proposals:
             lowest=np.full((people, size), -np.inf),
             highest=np.full((people, size), np.inf),
             walk_steps=np.full(people, 0.3),
-            glide_axes=np.delete(axes, shared, axis=0).copy(order="C"),
-            glide_step=np.array(0.05),
-            carry_axes=axes * densities.unlogging_slopes(common),
-            carry_steps=np.full(len(common), 0.2),
-            carry_rates=np.full(len(common), _FIRST_CARRY_RATE),
-            ridge_axes=np.eye(len(common))[shared],
-            ridge_steps=np.full(len(shared), 0.03),
-            slide_axes=np.empty((0, len(common))),
+            hmc_axes=np.delete(axes, shared, axis=0).copy(order="C"),
+            hmc_step=np.array(0.05),
+            shift_axes=axes * densities.unlogging_slopes(common),
+            shift_rates=np.full(len(common), _FIRST_SHIFT_RATE),
+            compensated_axes=np.eye(len(common))[shared],
+            shift_steps=np.repeat([0.2, 0.03], [len(common), len(shared)]),
+            ridge_axes=np.empty((0, len(common))),
+            sizes=densities.sizes,
         )
-        proposals.cover_population(mean, covariance, common[shared])
+        population = densities.population(common)
+        proposals.cover_population(population.mean, population.covariance, common[shared])
         return proposals
+
+    def groups(self, most: int) -> Iterator[tuple[Integers, int]]:
+        """At most so many people at a time who have the same size, and that size."""
+        for size in np.unique(self.sizes):
+            people = np.flatnonzero(self.sizes == size)
+            yield from ((people[i : i + most], size) for i in range(0, len(people), most))
 
     def cover_population(self, mean: Floats, covariance: Floats, shared: Floats) -> None:
         vars(self).pop("mixture", None)
-        self.means[:, 0] = mean - self.trend @ shared
-        self.roots[:, 0] = np.linalg.cholesky(np.linalg.inv(covariance)) / _POPULATION_WIDENING
+        centres = mean - self.trend @ shared
+        for rows, size in self.groups(len(self.sizes)):
+            self.means[rows, 0, :size] = centres[rows, :size]
+            own = covariance[rows % len(covariance), :size, :size]
+            self.roots[rows, 0, :size, :size] = root_of(own) / _POPULATION_WIDENING
 
     @cached_property
     def mixture(self) -> Mixture:
         """Of own - trend @ shared."""
-        return Mixture(self.weights, self.means, self.roots)
+        return Mixture(self.weights, self.means, self.roots, self.sizes)
 
     def fit_people(self, visits: Floats, rng: np.random.Generator) -> None:
         """`visits` (visit, person, column) are laid out by `tuning.visit`."""
         vars(self).pop("mixture", None)
-        size = self.means.shape[2]
-        shared = visits[:, 0, size:-1].astype(float)
-        for first in range(0, len(self.means), _PEOPLE_AT_ONCE):
-            rows = slice(first, first + _PEOPLE_AT_ONCE)
+        width = self.means.shape[2]
+        shared = visits[:, 0, width:-1].astype(float)
+        for rows, size in self.groups(_PEOPLE_AT_ONCE):
             states = visits[:, rows, :size].swapaxes(0, 1).astype(float)
-            self.curvature[rows], self.pull[rows] = fit_quadratic(
-                states + shared @ self.exchange[rows].mT, visits[:, rows, -1].T.astype(float)
+            self.curvature[rows, :size, :size], self.pull[rows, :size] = fit_quadratic(
+                states + shared @ self.exchange[rows, :size].mT, visits[:, rows, -1].T.astype(float)
             )
             trend = fit_trend(states, shared)
-            self.means[rows, 0] += (self.trend[rows] - trend) @ shared.mean(axis=0)
-            self.trend[rows] = trend
+            self.means[rows, 0, :size] += (self.trend[rows, :size] - trend) @ shared.mean(axis=0)
+            self.trend[rows, :size] = trend
             fitted = fit_with_fringe(states - shared @ trend.mT, rng)
-            self.means[rows, 1:], self.roots[rows, 1:] = fitted.means, fitted.roots
+            self.means[rows, 1:, :size] = fitted.means
+            self.roots[rows, 1:, :size, :size] = fitted.roots
             self.weights[rows, 1:] = (1 - _POPULATION_SHARE) * fitted.weights
         self.weights[:, 0] = _POPULATION_SHARE
-        least, most = visits[..., :size].min(axis=0), visits[..., :size].max(axis=0)
-        margin = _MARGIN * (most.max(axis=0) - least.min(axis=0))
+        least, most = visits[..., :width].min(axis=0), visits[..., :width].max(axis=0)
+        unused = np.where(np.arange(width) < self.sizes[:, None], 0, np.inf)
+        margin = _MARGIN * (most.max(axis=0) - least.min(axis=0)) + unused
         self.lowest, self.highest = least - margin, most + margin
 
     @property
-    def _gliding(self) -> Any:
-        """Which common variables glide: all but the shared ones."""
-        return self.glide_axes.any(axis=0)
+    def _collapsed(self) -> Any:
+        """Which common variables HMC moves: all but the shared ones."""
+        return self.hmc_axes.any(axis=0)
 
     def gradients(self, forces: list[Floats]) -> Floats:
-        """From slopes along the present `glide_axes`."""
-        axes = self.glide_axes[:, self._gliding]
+        """From slopes along the present `hmc_axes`."""
+        axes = self.hmc_axes[:, self._collapsed]
         return np.linalg.solve(axes, np.reshape(forces, (len(forces), len(axes))).T).T
 
-    def fit_gliding(self, gradients: Floats) -> None:
-        self.glide_axes[:, self._gliding] = directions_from_gradients(gradients)
-        self.glide_step = np.array(0.6)
+    def fit_hmc(self, gradients: Floats) -> None:
+        self.hmc_axes[:, self._collapsed] = directions_from_gradients(gradients)
+        self.hmc_step = np.array(0.6)
 
-    def fit_carrying(self, commons: Floats) -> None:
+    def fit_shifts(self, commons: Floats) -> None:
         """`commons` has the shape (chain, sweep, common variable), and is `unlogged`."""
         effort = Effort.of(len(self.means))
-        self.carry_axes = directions_from_draws(commons.reshape(-1, commons.shape[2]))
-        times = autocorrelation_times(commons @ np.linalg.inv(self.carry_axes))
-        rates = self.carry_rates * (times / effort.carry_goal).clip(0.5, 6)
-        rates = rates.clip(effort.least_carry_rate, effort.carries / 3)
-        self.carry_rates = rates * min(1.0, effort.carries / rates.sum())
+        self.shift_axes = directions_from_draws(commons.reshape(-1, commons.shape[2]))
+        times = autocorrelation_times(commons @ np.linalg.inv(self.shift_axes))
+        rates = self.shift_rates * (times / effort.goal).clip(0.5, 6)
+        rates = rates.clip(effort.least_rate, effort.most_shifts / 3)
+        self.shift_rates = rates * min(1.0, effort.most_shifts / rates.sum())

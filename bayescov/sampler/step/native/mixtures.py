@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescov.sampler.step.native.gaussians import colour, factorise
-from bayescov.solver import Floats
+from bayescov.sampler.step.native.gaussians import colour, factorise, fill_precision
+from bayescov.solver import Floats, Integers
 from bayescov.support.compiling import compiled, internal
 
 
@@ -19,7 +19,8 @@ class Components(NamedTuple):
     roots: Floats
     # 1 + distance² / freedom, as coefficients of products of pairs: (person, pair, component).
     forms: Floats
-    power: int  # of that sum's reciprocal
+    sizes: Integers
+    powers: Integers  # of that sum's reciprocal
 
 
 @internal
@@ -37,19 +38,19 @@ def _choose(weights: Floats, uniform: float) -> int:
 @internal
 def _density(mixture: Components, p: int, x: Floats, parts: Floats, nearness: Floats) -> float:
     """Also fills `parts` with each component's share of it. The inner loops are over components."""
-    size, forms, pair = len(x), mixture.forms[p], 0
+    forms, pair = mixture.forms[p], 0
     for c in range(len(parts)):
         nearness[c] = 0.0
-    for i in range(size + 1):
-        first = x[i] - mixture.means[p, 0, i] if i < size else 1.0
+    for i in range(mixture.sizes[p] + 1):
+        first = x[i - 1] - mixture.means[p, 0, i - 1] if i else 1.0
         for j in range(i + 1):
-            product = first * (x[j] - mixture.means[p, 0, j] if j < size else 1.0)
+            product = first * (x[j - 1] - mixture.means[p, 0, j - 1] if j else 1.0)
             for c in range(len(parts)):
                 nearness[c] += product * forms[pair, c]
             pair += 1
     for c in range(len(parts)):
         nearness[c], parts[c] = 1 / (1.0 if nearness[c] < 1 else nearness[c]), mixture.heights[p, c]
-    for _ in range(mixture.power):
+    for _ in range(mixture.powers[p]):
         for c in range(len(parts)):
             parts[c] *= nearness[c]
     total = 0.0
@@ -59,42 +60,59 @@ def _density(mixture: Components, p: int, x: Floats, parts: Floats, nearness: Fl
 
 
 @compiled
+def densities(mixture: Components, states: Floats, pulls: Floats, masses: Floats) -> Floats:
+    """Unless they are empty, also fills what expectation–maximisation needs.
+
+    `masses` (person, component) sums each component's shares of the points, and `pulls` (person,
+    point, component) holds the shares times the nearness.
+    """
+    result, scratch = np.empty(states.shape[:2]), np.empty((2, mixture.heights.shape[1]))
+    parts, nearness = scratch[0], scratch[1]
+    for p in range(states.shape[1]):
+        for point in range(len(states)):
+            result[point, p] = total = _density(mixture, p, states[point, p], parts, nearness)
+            for c in range(masses.shape[1]):
+                masses[p, c] += parts[c] / total
+                pulls[p, point, c] = parts[c] / total * nearness[c]
+    return result
+
+
+@compiled
 def scatter(mixture: Components, uniforms: Floats, z: Floats) -> None:
     """Turn standard coordinates `z` into draws from the mixture, in place."""
-    for p in range(z.shape[1]):
+    for p, size in enumerate(mixture.sizes):
         for point in range(len(z)):
             c = _choose(mixture.weights[p], uniforms[point, p])
-            colour(mixture.roots[p, c], z[point, p])
+            colour(mixture.roots[p, c], z[point, p], size)
             for i in range(z.shape[2]):
-                z[point, p, i] += mixture.means[p, c, i]
+                z[point, p, i] = z[point, p, i] + mixture.means[p, c, i] if i < size else 0.0
 
 
 @compiled
 def stray(
-    mixture: Components, narrowing: Floats, states: Floats, uniforms: Floats, z: Floats
+    mixture: Components, whitener: Floats, states: Floats, uniforms: Floats, z: Floats
 ) -> Floats:
     """Turn standard steps `z` into new states, in place; return the log Hastings ratios.
 
-    A step's precision is that of a nearby component, plus the matrix `narrowing`.
+    A step's precision is that of a nearby component, plus that of the population.
     """
-    points, people, size = z.shape
-    ratios, root = np.empty((points, people)), np.empty((size, size))
-    scratch = np.empty((2, mixture.heights.shape[1]))
-    parts = scratch[0]
-    for p in range(people):
-        for point in range(points):
+    ratios, scratch = np.empty(z.shape[:2]), np.empty((2, mixture.heights.shape[1]))
+    root, precision, parts = np.empty(whitener.shape[1:]), np.empty(whitener.shape[1:]), scratch[0]
+    for p, size in enumerate(mixture.sizes):
+        fill_precision(whitener[p % len(whitener)], size, precision)
+        for point in range(len(z)):
             here = _density(mixture, p, states[point, p], parts, scratch[1])
             c = _choose(parts, uniforms[point, p])
             forth = parts[c] / here
             for i in range(size):
                 for j in range(i + 1):
-                    root[i, j] = narrowing[i, j]
+                    root[i, j] = precision[i, j]
                     for k in range(j + 1):
                         root[i, j] += mixture.roots[p, c, i, k] * mixture.roots[p, c, j, k]
-            factorise(root)
-            colour(root, z[point, p])
-            for i in range(size):
-                z[point, p, i] += states[point, p, i]
+            factorise(root, size)
+            colour(root, z[point, p], size)
+            for i in range(z.shape[2]):
+                z[point, p, i] = states[point, p, i] + z[point, p, i] * (i < size)
             there = _density(mixture, p, z[point, p], parts, scratch[1])
             ratios[point, p] = np.log(parts[c] / there / forth)
     return ratios

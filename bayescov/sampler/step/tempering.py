@@ -1,7 +1,8 @@
-"""Mapping each person's posterior with a crowd of walkers, by sequential Monte Carlo.
+"""Mapping each person's posterior by sequential Monte Carlo with adaptive tempering.
 
-A single chain finds a second explanation, or the far end of a thin sheet, only by luck. Walkers
-that start all over the prior and feel the likelihood a little more at each stage find them all.
+A single chain finds a second explanation, or the far end of a thin sheet, only by luck. Particles
+that start all over the prior and feel the likelihood a little more at each stage find them all
+(Del Moral, Doucet and Jasra 2006). They only shape proposals.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from bayescov.sampler.step.mixture import Mixture
 from bayescov.solver import Floats, Integers
 
 _MOST_STAGES, _FINAL_STAGES, _COMPONENTS = 16, 2, 5
-# The share of the walkers that each stage's reweighting leaves effective.
+# The share of the particles that each stage's reweighting leaves effective.
 _SURVIVING = 0.45
 # Step lengths, in a component's own scale; None is a fresh draw from the mixture.
 _MOVES = (None, 0.7, 0.35, 0.7)
@@ -22,7 +23,7 @@ _MOVES = (None, 0.7, 0.35, 0.7)
 def _next_power(log_likelihood: Floats, power: Floats) -> Floats:
     """How much further each person's likelihood can be raised, by bisection of its logarithm."""
     relative = np.maximum(log_likelihood - log_likelihood.max(axis=0), -1e9)
-    # Walkers for which the swabs are impossible are lost at any power; they do not count.
+    # Particles that the swabs rule out are lost at any power, and do not count.
     possible = (relative > -1e4).sum(axis=0)
     low, high = np.full(len(power), -12.0), np.full(len(power), 0.1)
     for _ in range(8):
@@ -36,23 +37,23 @@ def _next_power(log_likelihood: Floats, power: Floats) -> Floats:
 def resample(
     log_weights: Floats, count: int, rng: np.random.Generator
 ) -> tuple[Integers, Integers]:
-    """An index into arrays (walker, person) that resamples each person's walkers systematically."""
+    """An index into arrays (particle, person) that resamples each person systematically."""
     edges = np.exp(log_weights - log_weights.max(axis=0)).cumsum(axis=0)
     marks = (np.arange(count) + rng.random()) / count
     chosen = [np.searchsorted(column, marks * column[-1]) for column in edges.T]
     return np.stack(chosen, axis=1), np.arange(log_weights.shape[1])
 
 
-def scout(
+def temper(
     likelihood: Callable[[Floats], Floats],
     mean: Floats,
     covariance: Floats,
-    walkers: int,
+    particles: int,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
     """States spread roughly like Normal(mean, covariance) × likelihood, and their log-likelihoods.
 
-    `likelihood` maps states (walker, person, size) to log-likelihoods (walker, person).
+    `likelihood` maps states (particle, person, size) to log-likelihoods (particle, person).
     """
     factor = np.linalg.cholesky(covariance)
     whiten = np.linalg.inv(factor).T
@@ -64,12 +65,12 @@ def scout(
         solved = likelihood(np.where(absurd[..., None], mean, states))
         return np.where(absurd, -np.inf, log_prior), np.nan_to_num(solved, nan=-1e12, neginf=-1e12)
 
-    states = mean + rng.standard_normal((walkers, *mean.shape)) @ factor.T
+    states = mean + rng.standard_normal((particles, *mean.shape)) @ factor.T
     prior, fit = densities(states)
     power, kept = np.zeros(len(mean)), []
     for stage in range(_MOST_STAGES + _FINAL_STAGES):
         previous, power = power, _next_power(fit, power)
-        chosen = resample((power - previous) * fit, walkers, rng)
+        chosen = resample((power - previous) * fit, particles, rng)
         states, prior, fit = states[chosen], prior[chosen], fit[chosen]
         mixture = fit_mixture(states.swapaxes(0, 1), rng, _COMPONENTS, iterations=3)
         for length in _MOVES:
@@ -91,6 +92,6 @@ def _propose(
     mixture: Mixture, states: Floats, length: float | None, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     if length is not None:
-        return mixture.step(states, length, np.zeros(states.shape[2:] * 2), rng)
+        return mixture.step(states, length, np.zeros((1, *states.shape[2:] * 2)), rng)
     fresh = mixture.draw(len(states), rng)
     return fresh, mixture.log_density(states) - mixture.log_density(fresh)

@@ -1,0 +1,125 @@
+"""A PyMC model's free variables as two arrays. Nothing here knows what the model says."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.initial_point import make_initial_point_fn
+from pymc.logprob.transforms import LogTransform
+from pytensor.graph import ancestors, graph_replace, vectorize_graph
+from pytensor.tensor.random.basic import MvNormalRV, NormalRV
+
+from bayescov.solver import Floats
+from bayescov.support.errors import InputError
+
+_USE_NUTS = "Sample this model with NUTS instead."
+INDEPENDENT = f"For PopulationStep, people must be independent given the population. {_USE_NUTS}"
+
+type Columns = dict[str, tuple[slice, tuple[int, ...]]]
+
+
+def _columns(shapes: dict[str, tuple[int, ...]]) -> Columns:
+    edges = np.cumsum([0, *(int(np.prod(shape)) for shape in shapes.values())]).tolist()
+    return {
+        name: (slice(first, end), shape)
+        for (name, shape), first, end in zip(shapes.items(), edges, edges[1:], strict=False)
+    }
+
+
+class Layout:
+    """`own` is a matrix with a row a person, of the free variables whose first dim is "individual".
+
+    `common` is a vector of all the others, unconstrained.
+    """
+
+    def __init__(self, model: pm.Model) -> None:
+        self.model, self.unit = model, "individual"
+        self.own_rvs = [rv for rv in model.free_RVs if self.leading_dim(rv) == self.unit]
+        self._require_gaussian_people()
+        common_rvs = [rv for rv in model.free_RVs if rv not in self.own_rvs]
+        own_values, common_values = (
+            [model.rvs_to_values[rv] for rv in rvs] for rvs in (self.own_rvs, common_rvs)
+        )
+        shapes = model.eval_rv_shapes()
+        self.people = int(shapes[own_values[0].name][0])
+        self.own_columns = _columns({v.name: shapes[v.name][1:] for v in own_values})
+        self.common_columns = _columns({v.name: shapes[v.name] for v in common_values})
+        size, width = (
+            max((at.stop for at, _ in columns.values()), default=0)
+            for columns in (self.common_columns, self.own_columns)
+        )
+        self.common = pt.vector("common", shape=(size,), dtype="float64")
+        self.own = pt.matrix("own", shape=(None, width), dtype="float64")
+        self.sizes = np.full(self.people, width)
+
+        self._replacements = {}
+        for value, (at, shape) in zip(own_values, self.own_columns.values(), strict=True):
+            self._replacements[value] = self.own[:, at if shape else at.start]
+        # Which columns are the logarithms of SDs and other positive numbers.
+        self.scales = np.zeros(size, dtype=bool)
+        for rv, (at, shape) in zip(common_rvs, self.common_columns.values(), strict=True):
+            part = self.common[at if shape else at.start]
+            self._replacements[model.rvs_to_values[rv]] = (
+                part.reshape(shape) if len(shape) > 1 else part
+            )
+            self.scales[at] = isinstance(model.rvs_to_transforms[rv], LogTransform)
+
+    def leading_dim(self, variable: Any) -> str | None:
+        return next(iter(self.model.named_vars_to_dims.get(variable.name, ())), None)
+
+    def _require_gaussian_people(self) -> None:
+        if not self.own_rvs or self.model.discrete_value_vars:
+            raise InputError(
+                'PopulationStep needs continuous variables, some with the first dim "individual".'
+            )
+        for rv in self.own_rvs:
+            if not isinstance(rv.owner.op, {1: NormalRV, 2: MvNormalRV}.get(rv.ndim, ())):
+                raise InputError(f"{rv.name} must be one Normal or MvNormal a person. {_USE_NUTS}")
+            if self.model.rvs_to_transforms[rv] is not None:
+                raise InputError(f"{rv.name} has a transform. {INDEPENDENT}")
+            if not set(self.own_rvs).isdisjoint(ancestors(rv.owner.inputs)):
+                raise InputError(
+                    f"The prior of {rv.name} depends on another variable with the dim "
+                    f'"individual". Join a person\'s variables in one MvNormal. {INDEPENDENT}'
+                )
+
+    def rewritten(self, graphs: list[Any]) -> list[Any]:
+        """Graphs of the model's value variables as graphs of `common` and `own`."""
+        new = {old: old.type.filter_variable(part) for old, part in self._replacements.items()}
+        return list(graph_replace(graphs, new, strict=False))
+
+    def evaluator(self, names: list[str]) -> Any:
+        """A function from many draws of `common` and `own` to those of the named variables."""
+        graphs = self.rewritten(self.model.replace_rvs_by_values([self.model[n] for n in names]))
+        batches = {x: pt.tensor(shape=(None, *x.type.shape)) for x in (self.common, self.own)}
+        outputs = dict(zip(names, vectorize_graph(graphs, batches), strict=True))
+        function = pm.compile(
+            [*batches.values()], [*outputs.values()], mode="FAST_COMPILE", on_unused_input="ignore"
+        )
+        return lambda common, own: dict(zip(names, function(common, own), strict=True))
+
+    def unlogged(self, common: Floats) -> Floats:
+        """With SDs on their natural scale, where a funnel has an edge, not an endless neck."""
+        return np.exp(common, out=common.copy(), where=self.scales)
+
+    def unlogging_slopes(self, common: Floats) -> Floats:
+        return np.exp(common, out=np.ones(len(common)), where=self.scales)
+
+    def flatten(self, point: dict[str, Any]) -> tuple[Floats, Floats]:
+        common = np.concatenate([[], *(np.ravel(point[name]) for name in self.common_columns)])
+        own = np.hstack([np.reshape(point[name], (self.people, -1)) for name in self.own_columns])
+        return common, np.ascontiguousarray(own, dtype=float)
+
+    def start(self, given: dict[str, Any]) -> tuple[Floats, Floats]:
+        """The model's own starting point, but for the `given` variables."""
+        point = make_initial_point_fn(model=self.model, overrides=given, return_transformed=True)
+        return self.flatten(point(0))
+
+    def point(self, common: Floats, own: Floats) -> dict[str, Any]:
+        point = {
+            n: common[at].reshape(shape).copy() for n, (at, shape) in self.common_columns.items()
+        }
+        for name, (at, shape) in self.own_columns.items():
+            point[name] = own[:, at].reshape(self.people, *shape).copy()
+        return point

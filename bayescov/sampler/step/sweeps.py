@@ -1,0 +1,130 @@
+"""The order of the moves in a sweep, and what tuning takes from each."""
+
+from typing import Any
+
+import numpy as np
+
+from bayescov.sampler.step.densities import Densities
+from bayescov.sampler.step.effort import Effort
+from bayescov.sampler.step.moves import Chain, Pool
+from bayescov.sampler.step.proposals import Proposals
+from bayescov.sampler.step.tuning import Seen, Tuner, visit
+from bayescov.solver import Floats, failed_solves
+
+# Powers of the weights with which candidates are picked to learn from. The flatter ones favour
+# near misses, through which rare explanations are found.
+_EXPLORING_POWERS = (1.0, 1.0, 0.7, 0.5)
+_SWEEPS_BETWEEN_AUDITS = 10
+_HMC_ACCEPTANCE, _WALK_ACCEPTANCE, _SHIFT_ACCEPTANCE = 0.75, 0.28, 0.3
+# In a funnel's neck no trajectory succeeds, which must not shrink a step whose axes are known.
+_SHORTEST_LEAPFROG = 0.3
+_LONE_STRIDE = 0.8  # without candidates, the people hold the population more tightly
+_SHIFT_SPREAD = 0.6  # of the logarithm of its length
+
+
+class Sweeps:
+    """A chain that tunes for `tune` sweeps: everything, or only step sizes if given `proposals`.
+
+    `seen` keeps about `visits` of the states that it meets in the next `draws` sweeps.
+    """
+
+    def __init__(
+        self,
+        densities: Densities,
+        start: tuple[Floats, Floats],
+        proposals: Proposals | None,
+        rng: np.random.Generator,
+        tune: int,
+        draws: int = 0,
+        visits: int = 0,
+    ) -> None:
+        self._continued, self._effort = proposals is not None, Effort.of(densities.people)
+        proposals = proposals or Proposals.untuned(densities, start[0])
+        self.chain, self.seen = Chain(densities, proposals, *start, rng), Seen()
+        self.tuner = Tuner(self.chain, self.seen, tune, self._continued) if tune else None
+        met = (tune * self._continued + draws) * (len(_EXPLORING_POWERS) + self._effort.walks)
+        self._done, self._tune, self._gap = 0, tune, visits and max(met // visits, 1)
+
+    def sweep(self) -> dict[str, Any]:
+        """Returns its statistics."""
+        chain, effort, failures = self.chain, self._effort, failed_solves()
+        if self._done >= self._tune:
+            self.tuner = None
+        settled = not self.tuner or self.tuner.population_may_move
+        collapsing = settled and len(chain.proposals.hmc_axes) > 0 and effort.leapfrogs > 0
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            pool = chain.draw_pool(effort.candidates)
+            if collapsing:
+                self._collapsed_hmc(pool)
+            jumped = chain.resample(pool)
+            self._walk_and_learn(pool)
+            for _ in range(effort.redraws):
+                chain.redraw()
+            for _ in range(effort.autoregressions):
+                chain.crank_nicolson()
+            if self._done % _SWEEPS_BETWEEN_AUDITS == 0:
+                # People moved one by one, so a dependence that the first probes missed shows here.
+                chain.densities.require_unchanged(chain.common, chain.own, chain.likelihood, ...)
+            for _ in range(effort.reflections * collapsing):
+                chain.overrelax()
+                chain.collapsed_hmc(chain.draw_pool(0), effort.leapfrogs, _LONE_STRIDE)
+            if settled and len(chain.common):
+                self._shift_population()
+            if self.tuner:
+                self.tuner.end_sweep()
+        self._done += 1
+        return {
+            "lp": chain.log_density(),
+            "jump_acceptance": jumped.mean(),
+            "failed_solves": failed_solves() - failures,
+        }
+
+    def _collapsed_hmc(self, pool: Pool) -> None:
+        fit = self.chain.proposals
+        chance, force = self.chain.collapsed_hmc(pool, self._effort.leapfrogs)
+        if (self.tuner or self._gap) and np.isfinite(force).all():
+            self.seen.forces.append(force)
+        if self.tuner:
+            step = self.tuner.adapt(fit.hmc_step, chance - _HMC_ACCEPTANCE)
+            fit.hmc_step = np.maximum(step, _SHORTEST_LEAPFROG * self._continued)
+
+    def _walk_and_learn(self, pool: Pool) -> None:
+        chain, tuner, fit = self.chain, self.tuner, self.chain.proposals
+        learning = tuner is not None and not self._continued
+        noting = learning or (self._gap and self._done % self._gap == 0)
+        shared = chain.common[chain.densities.shared]
+        for power in _EXPLORING_POWERS if noting else ():
+            chosen = chain.pick(pool, power)
+            self.seen.explored.append(visit(pool.states[chosen], shared, pool.likelihood[chosen]))
+        for _ in range(self._effort.walks + learning):
+            accepted = chain.random_walk()
+            if noting:
+                self.seen.explored.append(visit(chain.own, shared, chain.likelihood))
+            if tuner:
+                fit.walk_steps = tuner.adapt(fit.walk_steps, accepted - _WALK_ACCEPTANCE)
+
+    def _shift_along(self, axes: Floats, repeats: Any, trust: float) -> Floats:
+        """Returns how much more often than it should be each axis was accepted."""
+        rng = self.chain.rng
+        repeats = np.broadcast_to(repeats, len(axes))
+        order = rng.permutation(np.arange(len(axes)).repeat(repeats))
+        spread, sign = rng.standard_normal((2, len(order), 1))
+        lengths = np.copysign(np.exp(_SHIFT_SPREAD * spread), sign)
+        surplus = self.chain.non_centred(lengths * axes[order], trust) - _SHIFT_ACCEPTANCE
+        # Several tries of one axis count as one surer try, so that steps do not overshoot.
+        return np.bincount(order, surplus, len(axes)) / np.sqrt(np.maximum(repeats, 1))
+
+    def _shift_population(self) -> None:
+        fit, rng, effort = self.chain.proposals, self.chain.rng, self._effort
+        counts = (fit.shift_rates + rng.random(len(fit.shift_rates))).astype(int)
+        rigid = rng.binomial(counts, effort.rigid_share)
+        sds = np.diag(np.sqrt((fit.shift_axes**2).sum(axis=0)))
+        repeats = np.append(rigid, np.full(len(fit.ridge_axes), effort.ridge_shifts))
+        self._shift_along(np.vstack([sds, fit.ridge_axes]), repeats, 0.0)
+        axes = np.vstack([fit.shift_axes, fit.compensated_axes]) * fit.shift_steps[:, None]
+        repeats = np.append(
+            counts - rigid, np.full(len(fit.compensated_axes), effort.compensated_shifts)
+        )
+        surplus = self._shift_along(axes, repeats, 1.0)
+        if self.tuner:
+            fit.shift_steps = self.tuner.adapt(fit.shift_steps, surplus)
