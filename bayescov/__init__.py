@@ -3,6 +3,7 @@
 The names below and the figure functions in `bayescov.plots` are the public interface.
 """
 
+from bayescov.analyses import COMMANDS
 from bayescov.support.lazy import lazy_getattr
 from bayescov.support.locations import give_libraries_a_home
 
@@ -17,25 +18,12 @@ _HOMES = {
     "define_system": "ode",
     "simulate": "solver",
     "PopulationStep": "sampler.step.method",
-    "build_model": "api.fitting",
-    "fit_hierarchical": "api.fitting",
-    "fit_mle": "api.fitting",
+    "build_model": "model.hierarchical",
     "load_run": "run",
-    "predict": "api.predictions",
-    "reinfect": "api.predictions",
-    "treat": "api.predictions",
-    "reproduce": "api.paper",
     "steady_states": "ode.stability",
     "eigenvalues": "ode.stability",
-    "write_report": "analyses.fit.page",
-    "forecast": "api.predictions",
-    "compare": "api.validation",
-    "validate_prior": "api.validation",
-    "validate_sensitivity": "api.validation",
-    "validate_calibration": "api.validation",
-    "validate_forecasts": "api.validation",
-    "validate_onset": "api.validation",
-}
+} | {name: f"analyses.{folder}" for name, folder in COMMANDS.items()}
+
 __all__ = list(_HOMES)
 __getattr__ = lazy_getattr(__name__, _HOMES)
 

@@ -1,12 +1,14 @@
-"""The command line. Heavy imports wait inside the commands, so that --help is instant."""
+"""The command line, built from the analyses' own functions."""
 
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from bayescov import __version__
-from bayescov.cli import data, fitting, predictions, validation
+from bayescov.analyses import COMMANDS
+from bayescov.cli.building import command_line
 from bayescov.support.collector import collect_rarely
 from bayescov.support.errors import InputError, SolverError, WorkerError
 
@@ -38,21 +40,12 @@ def _introduce(
     """
 
 
-for command in (
-    data.data,
-    data.check,
-    fitting.fit_mle,
-    fitting.fit_hierarchical,
-    fitting.report,
-    predictions.predict,
-    predictions.reinfect,
-    predictions.treat,
-    predictions.forecast,
-    validation.compare,
-    predictions.reproduce,
-):
-    app.command()(command)
-app.add_typer(validation.validate, name="validate")
+validate = typer.Typer(no_args_is_help=True, help="Check priors, sampler and forecasts.")
+for name, folder in COMMANDS.items():
+    function = getattr(import_module(f"bayescov.analyses.{folder}"), name)
+    *group, word = function.command.name.split()
+    (validate if group else app).command(word)(command_line(function))
+app.add_typer(validate, name="validate")
 
 
 def main() -> None:

@@ -11,10 +11,11 @@ from bayescov.cohort.cells import Cell, counted, letters, number, shown
 from bayescov.cohort.columns import Layout, scale_named, words
 from bayescov.cohort.entries import Entry
 from bayescov.cohort.marks import LIMIT_RANGES, UPPER_LIMIT_RANGES
-from bayescov.cohort.options import Options, Scale
+from bayescov.cohort.options import Options
 from bayescov.cohort.results import Result
 from bayescov.cohort.table import Table
 from bayescov.cohort.vocabulary import names_control_gene, unit_named
+from bayescov.options.table import Scale
 from bayescov.support.errors import InputError
 
 _OTHER_UNITS = {"ul", "μl", "l", "reaction", "rxn", "ln", "log2"}

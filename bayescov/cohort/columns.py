@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 from bayescov.cohort.cells import Cell, folded, letters, listed, number, shown, text
 from bayescov.cohort.dates import looks_like_date
-from bayescov.cohort.options import Options, Scale
+from bayescov.cohort.options import Options
 from bayescov.cohort.vocabulary import VIRAL_GENES, names_control_gene, says, spaced, unit_named
+from bayescov.options.table import Scale
 from bayescov.support.errors import InputError
 
 _USUAL_NAMES = {

@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta
 
 from bayescov.cohort.cells import Cell, folded, number
-from bayescov.cohort.options import DateOrder
+from bayescov.options.table import DateOrder
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(

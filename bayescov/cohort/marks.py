@@ -10,9 +10,10 @@ from bayescov.cohort.assay import MEASURED, NEGATIVE, SATURATED, UNQUANTIFIED
 from bayescov.cohort.cells import Cell, counted, folded, is_missing, listed, number, same, shown
 from bayescov.cohort.columns import Layout, scale_named
 from bayescov.cohort.entries import Entry
-from bayescov.cohort.options import Options, Scale
+from bayescov.cohort.options import Options
 from bayescov.cohort.table import Table
 from bayescov.cohort.vocabulary import says, spaced
+from bayescov.options.table import Scale
 from bayescov.support.errors import InputError
 
 LIMIT_RANGES = {"cn": (15, 60), "ct": (15, 60), "log10": (-5, 8), "copies": (1e-5, 1e8)}

@@ -1,16 +1,13 @@
-"""What a user can say about a table: as keywords, as flags or in a study description."""
+"""Table options, checked and in one form."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from bayescov.cohort.cells import text
 from bayescov.cohort.origins import Origin
+from bayescov.options.table import TableOptions
 from bayescov.support.settings_file import Section
-
-Scale = Literal["cn", "ct", "copies", "log10"]
-DateOrder = Literal["dmy", "mdy", "ymd"]
-DecimalMark = Literal["point", "comma"]
 
 DAYS_TO_PEAK = 6.0
 
@@ -24,7 +21,6 @@ def _as_list(given: Any) -> Any:
 
 
 Text = Annotated[str, BeforeValidator(_as_text)]
-Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
 
 
 class Covariate(Section):
@@ -37,37 +33,25 @@ class Covariate(Section):
     first_where: dict[str, Text] = Field(default_factory=dict)
 
 
-class Options(Section):
-    id: Text | None = None
-    time: Text | None = None
-    value: Text | None = None
-    sheet: Text | None = None
-    analyte: Text | None = None
-    where: dict[str, Text] = Field(default_factory=dict)
-    exclude: Texts = ()
+def _texts(given: Any) -> Any:
+    if isinstance(given, dict):
+        return {key: _texts(value) for key, value in given.items()}
+    return [_texts(x) for x in given] if isinstance(given, list | tuple) else _as_text(given)
+
+
+class Options(Section, TableOptions):
     covariates: dict[str, Covariate] | None = None
-
-    scale: Scale | None = None
-    intercept: float | None = None
-    slope: float | None = None
-    limit: float | None = None
-    limit_column: Text | None = None
-    quantification_limit: float | None = None
-    upper_limit: float | None = None
-    unit: Text | None = None
-    censored: tuple[tuple[Text, Text], ...] = ()
-    negative: Texts = ()
-    unquantified: Texts = ()
-    missing: Texts = ()
-
-    time_unit: Literal["days", "hours"] | None = None
     origin: Origin | None = None
-    origin_column: Text | None = None
     days_to_peak: float | None = Field(None, ge=0, le=60)
 
-    date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
-    encoding: str | None = None
+    @field_validator(*TableOptions.__annotations__, mode="before")
+    @classmethod
+    def _numbers_as_text(cls, given: Any, info: ValidationInfo) -> Any:
+        """Columns, ids and codes may be written as numbers, and a list of one without brackets."""
+        kind = str(cls.model_fields[str(info.field_name)].annotation)
+        if "float" in kind or info.field_name == "covariates":
+            return given
+        return _texts(_as_list(given) if kind.startswith("tuple") else given)
 
     @field_validator("scale", "origin", "time_unit", "date_order", "decimal", mode="before")
     @classmethod

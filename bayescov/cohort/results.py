@@ -7,21 +7,14 @@ from typing import NamedTuple
 
 from bayescov.cohort import vocabulary as words
 from bayescov.cohort.assay import MEASURED, NEGATIVE, SATURATED, UNQUANTIFIED
-from bayescov.cohort.cells import (
-    Cell,
-    counted,
-    folded,
-    is_missing,
-    number,
-    proven_marks,
-    shown,
-)
+from bayescov.cohort.cells import Cell, counted, folded, is_missing, number, proven_marks, shown
 from bayescov.cohort.columns import Layout
 from bayescov.cohort.entries import Entry
 from bayescov.cohort.marks import Mark, read_marks
-from bayescov.cohort.options import Options, Scale
+from bayescov.cohort.options import Options
 from bayescov.cohort.table import Table
 from bayescov.cohort.vocabulary import says
+from bayescov.options.table import Scale
 from bayescov.support.errors import InputError
 
 MISSING, UNMEASURED = -1, -2  # no result; and a positive one without a number

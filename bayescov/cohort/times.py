@@ -13,10 +13,11 @@ from bayescov.cohort.columns import Layout
 from bayescov.cohort.dates import from_serial, looks_like_date, possible_orders, read_date
 from bayescov.cohort.entries import Entry
 from bayescov.cohort.limits import MAX_DAYS
-from bayescov.cohort.options import DAYS_TO_PEAK, DateOrder, Options
+from bayescov.cohort.options import DAYS_TO_PEAK, Options
 from bayescov.cohort.origins import EVENTS, Origin
 from bayescov.cohort.table import Table
 from bayescov.cohort.vocabulary import spaced
+from bayescov.options.table import DateOrder
 from bayescov.support.errors import InputError
 
 _DAY = re.compile(r"(?:(?:day|d) ?)?(.+?)(?: ?(?:days?|d|(?P<hours>h|hrs?|hours?|hpi)))?")

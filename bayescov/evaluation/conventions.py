@@ -8,7 +8,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from bayescov.cohort import Cohort
-from bayescov.report.findings import INTERVAL, LOWER, UPPER
 from bayescov.run import Run
 from bayescov.solver import Floats
 
@@ -33,19 +32,6 @@ def generator(run: Run, purpose: str) -> np.random.Generator:
     return np.random.default_rng([run.seed, *purpose.encode()])
 
 
-def order_statistics(values: Any, probabilities: Iterable[float], axis: int = 0) -> Floats:
-    """Quantiles without interpolation, which censored and infinite values would not survive."""
-    count = np.shape(values)[axis]
-    positions = [min(int(p * count), count - 1) for p in probabilities]
-    return np.moveaxis(np.sort(values, axis).take(positions, axis), axis, 0)
-
-
-def interval(values: Any, axis: int = 0) -> dict[str, Floats]:
-    tail = (1 - INTERVAL) / 2
-    median, lower, upper = order_statistics(values, (0.5, tail, 1 - tail), axis)
-    return {"median": median, LOWER: lower, UPPER: upper}
-
-
 def named(items: Iterable[str], most: int = 6) -> str:
     names = list(items)
     if len(names) > most:
@@ -56,9 +42,11 @@ def named(items: Iterable[str], most: int = 6) -> str:
 def axis_label(parameter: str, cohort: Cohort) -> str:
     """For one of a person's parameters, on the scale of `on_axis`."""
     linear = {"sigma": f"sigma ({cohort.assay.unit})", "infection_day": "infection_day (days)"}
-    return linear.get(parameter, f"log10 {parameter} (per day)")
+    return linear.get(parameter, f"log10 {parameter}")
 
 
 def on_axis(parameter: str, values: Any) -> Floats:
     """Rates are compared and drawn as log10; sigma and the infection day as they are."""
-    return np.asarray(values if parameter in ("sigma", "infection_day") else np.log10(values))
+    return np.asarray(
+        values if parameter in ("sigma", "infection_day", "peak_day") else np.log10(values)
+    )

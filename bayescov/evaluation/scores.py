@@ -5,6 +5,7 @@ from scipy.special import logsumexp
 
 from bayescov.model.noise import Results, SwabNoise
 from bayescov.report.findings import INTERVAL
+from bayescov.report.intervals import interval
 from bayescov.solver import Floats
 
 _CRPS_DRAWS = 2000
@@ -38,7 +39,7 @@ def score_swabs(
     tail = (1 - INTERVAL) / 2
     overlap = np.clip(top, tail, 1 - tail) - np.clip(bottom, tail, 1 - tail)
     inside = ((tail <= top) & (top <= 1 - tail)).astype(float)
-    ends = np.quantile(reported, [0.5, tail, 1 - tail], axis=0)
+    ends = interval(reported).values()
     return {
         "log_score": log_score - np.log(len(expected)),
         "crps": crps(reported, np.asarray(swabs["value"])),

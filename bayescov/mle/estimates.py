@@ -10,7 +10,7 @@ from bayescov.mle.objective import Objective
 from bayescov.mle.profiles import interval
 from bayescov.mle.search import CONFIRMATIONS, search
 from bayescov.model.settings import MleSettings
-from bayescov.sampler.convergence import Verdict
+from bayescov.model.verdict import Verdict
 from bayescov.support.errors import InputError
 from bayescov.support.jobs import Arrays, Jobs
 

@@ -1,6 +1,6 @@
 """Which model suits a cohort, and which of the cohort's swabs that model can use."""
 
-from bayescov.cohort import NEGATIVE, Cohort
+from bayescov.cohort import NEGATIVE, Cohort, Data, read_cohort
 from bayescov.model.settings import (
     BoundedNoise,
     HierarchicalSettings,
@@ -50,6 +50,13 @@ def choose_settings[S: (MleSettings, HierarchicalSettings)](
             "model."
         )
     return settings
+
+
+def read_problem[S: (MleSettings, HierarchicalSettings)](
+    kind: type[S], data: Data, model: ModelChoice, system: System | None
+) -> tuple[Cohort, S]:
+    cohort = read_cohort(data)
+    return cohort, choose_settings(kind, model, cohort, system)
 
 
 def usable_swabs(cohort: Cohort, settings: Settings) -> Cohort:

@@ -25,6 +25,7 @@ class Curve(Protocol):
         parameters: Floats,
         days: Floats,
         edges: Integers,
+        /,
         gradient: bool = False,
         events: Events = NO_EVENTS,
     ) -> Floats:

@@ -1,17 +1,20 @@
 """The hierarchical model, as an ordinary PyMC model."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayescov.cohort import Cohort
+from bayescov.cohort import Cohort, Data
+from bayescov.model.choosing import read_problem, usable_swabs
 from bayescov.model.covariates import covariate_terms, rate_matrix
 from bayescov.model.curves import tensor_algebra
 from bayescov.model.noise import SwabNoise
-from bayescov.model.settings import HierarchicalSettings
+from bayescov.model.settings import HierarchicalSettings, ModelChoice
 from bayescov.model.variables import model_data
+from bayescov.ode import System
 
 _LN_10 = np.log(10)
 
@@ -134,3 +137,14 @@ def _lkj_factor(size: int, eta: float) -> Any:
     partials = partials[:, None, None]
     unexplained = (earlier * pt.log1p(-(partials**2))).sum(axis=0)
     return ((places * partials).sum(axis=0) + np.eye(size)) * pt.exp(0.5 * unexplained)
+
+
+def build_model(
+    data: Data = None, model: ModelChoice = None, *, system: System | None = None
+) -> pm.Model:
+    """The PyMC model that `fit_hierarchical` samples, to extend or to sample yourself."""
+    cohort, settings = read_problem(HierarchicalSettings, data, model, system)
+    usable = usable_swabs(cohort, settings)
+    for message in usable.warnings[len(cohort.warnings) :]:
+        warnings.warn(message, stacklevel=2)
+    return hierarchical_model(usable, settings)

@@ -12,25 +12,25 @@ import pandas as pd
 import xarray as xr
 
 from bayescov.cohort import Cohort
-from bayescov.model.covariates import covariate_terms, design_matrix, rate_matrix
+from bayescov.model.covariates import Term, covariate_terms, design_matrix, rate_matrix
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.solver import Floats
 
 NEW_PERSON = "(new person)"
 
 
-def trait_means(
-    cohort: Cohort, settings: HierarchicalSettings, draws: xr.Dataset, covariates: pd.DataFrame
-) -> Floats:
-    """One row a draw. `covariates` has one row, or one row a draw; `cohort` is the fitted one."""
+def trait_means(settings: HierarchicalSettings, draws: xr.Dataset) -> Floats:
+    """One row a draw, at the covariates' reference levels and means."""
+    others = [draws[f"{name}_mean"].values for name in ("noise", settings.timing) if name]
+    return np.column_stack([draws["pop_mean"].values, *others])
+
+
+def trait_shifts(
+    settings: HierarchicalSettings, draws: xr.Dataset, terms: list[Term], design: Floats
+) -> Any:
+    """What covariates add to those. `design` has one row, or one row a draw."""
     names = [*settings.individual, "noise", *filter(None, [settings.timing])]
-    others = [draws[f"{name}_mean"].values for name in names[len(settings.individual) :]]
-    mean = np.column_stack([draws["pop_mean"].values, *others])
-    if terms := covariate_terms(settings, cohort):
-        mean += (
-            design_matrix(terms, covariates) * draws["effect"].values @ rate_matrix(terms, names)
-        )
-    return mean
+    return design * draws["effect"].values @ rate_matrix(terms, names) if terms else 0.0
 
 
 def trait_factors(settings: HierarchicalSettings, draws: xr.Dataset) -> Floats:
@@ -74,7 +74,9 @@ def new_people(
     normals = np.roll(rng.standard_normal((count, len(settings.individual) + 2)), -2, axis=1)
     if covariates is None:
         covariates = cohort.covariates.iloc[rng.integers(len(cohort.ids), size=count)]
-    traits = trait_means(cohort, settings, draws, covariates)
+    terms = covariate_terms(settings, cohort)
+    traits = trait_means(settings, draws)
+    traits += trait_shifts(settings, draws, terms, design_matrix(terms, covariates))
     traits += np.matvec(factor, normals[:, : traits.shape[1]])
     own = natural_values(settings, traits, {name: draws[name].values for name in settings.shared})
     return xr.Dataset(

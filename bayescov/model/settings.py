@@ -186,7 +186,9 @@ class HierarchicalSettings(_Settings):
     @property
     def timing(self) -> str | None:
         """The day that has a population, if any."""
-        return self.infection_day and ("peak_day" if self.days_to_peak else "infection_day")
+        if self.infection_day is None:
+            return None
+        return "peak_day" if self.days_to_peak else "infection_day"
 
     def value_of(self, text: str, values: Mapping[str, Any], **algebra: Any) -> Any:
         """An expression in the constants and in `values`, which are the estimated rates."""

@@ -36,7 +36,7 @@ def completed(tree: xr.DataTree, cohort: Cohort, settings: HierarchicalSettings)
     groups = {name: group.to_dataset() for name, group in tree.children.items()}
     posterior = groups["posterior"]
     if "log_sigma" not in posterior:
-        traits = np.log10(posterior[list(settings.individual)])
+        traits = posterior[list(settings.individual)].map(np.log10)
         if settings.days_to_peak is None:
             posterior["log10_rates"] = traits.to_dataarray("parameter").transpose(..., "parameter")
         else:

@@ -8,8 +8,6 @@ from pydantic import Field, model_validator
 from bayescov.ode.algebra import Algebra, Expression
 from bayescov.support.settings_file import validate
 
-AMOUNT = "amount"  # in an event's expressions, the size of that one event
-
 
 class System(Algebra):
     """Within-host dynamics from the moment of infection. Make one with `define_system`."""
@@ -38,8 +36,6 @@ class System(Algebra):
         for name, changes in self.events.items():
             if unknown := [key for key in changes if key not in (*self.states, *self.parameters)]:
                 raise ValueError(f"the event {name} sets {unknown[0]}, not a state or parameter")
-        if self.events and AMOUNT in (*self.states, *self.parameters, *self.definitions):
-            raise ValueError(f"the name {AMOUNT} is reserved for events")
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -62,11 +58,20 @@ class System(Algebra):
         return tuple(self.equations)
 
     @property
-    def parameters(self) -> tuple[str, ...]:
+    def _rates(self) -> tuple[str, ...]:
         texts = (*self.equations.values(), *self.initial.values(), *self.definitions.values())
-        always = self._names_in((*texts, self.delay), self.states)
+        return self._names_in((*texts, self.delay), self.states)
+
+    @property
+    def amount(self) -> str:
+        """What an event's expressions call its own size, unless the equations use that name."""
+        taken = {*self.states, *self._rates, *self.definitions}
+        return next(name for n in range(99) if (name := "amount" + "_" * n) not in taken)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
         changes = (text for event in self.events.values() for text in event.values())
-        return always + self._names_in(changes, (*self.states, *always, AMOUNT))
+        return self._rates + self._names_in(changes, (*self.states, *self._rates, self.amount))
 
     @property
     def held(self) -> tuple[str, ...]:

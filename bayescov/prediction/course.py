@@ -1,30 +1,38 @@
-"""The course of an infection through changes of parameters and state at given times.
+"""The course of an infection through the solver's events.
 
-Reinfection and treatment are both lists of such changes.
+Reinfection and treatment are both a fit's own equations under further events.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayescov.ode import System
-from bayescov.solver import Floats, solve
+from bayescov.solver import Event, Floats, solve
 
 type Flags = NDArray[np.bool_]
 
 GRID_STEP = 0.1
 
 
-@dataclass(frozen=True)
-class Change:
-    """On `day`, parameters or states take new `values`, or are multiplied by `factors`."""
+class Change(NamedTuple):
+    """On `day`, states or parameters take the values of expressions, as in `System.events`.
 
-    day: float
-    values: Mapping[str, Any] = field(default_factory=dict)
-    factors: Mapping[str, Any] = field(default_factory=dict)
+    `day` and `amount` are numbers, or vectors along the batch.
+    """
+
+    day: Any
+    values: Mapping[str, str]
+    amount: Any = 0.0
+
+
+def infection_of(system: System) -> dict[str, str]:
+    """What a new infection sets."""
+    return {name: system.initial.get(name, "0") for name in (*system.infected, "V")}
 
 
 @dataclass(frozen=True)
@@ -34,25 +42,22 @@ class Moment:
     system: System
     day: float
     values: dict[str, Floats]
+    starts_on: Any = np.inf  # the day on which an infection that is still delayed will start
 
     @classmethod
     def of_infection(cls, system: System, parameters: Mapping[str, Any]) -> Self:
         values = system.complete(parameters)
-        values |= system.initial_state(values)
+        values |= system.initial_state(values) | dict.fromkeys(infection_of(system), 0.0)
         vectors = np.broadcast_arrays(*map(np.atleast_1d, values.values()))
-        return cls(system, 0.0, dict(zip(values, vectors, strict=True)))
+        delay = system.value_of(system.delay, values)
+        return cls(system, 0.0, dict(zip(values, vectors, strict=True)), delay)
 
     def __len__(self) -> int:
         return len(self.values["V"])
 
     def __getitem__(self, name: str) -> Floats:
-        """A parameter, state or definition."""
+        """A parameter, state or definition, or any expression in them."""
         return np.broadcast_to(self.system.value_of(name, self.values), len(self))
-
-    def after(self, change: Change) -> "Moment":
-        new = {**change.values, **{n: self[n] * factor for n, factor in change.factors.items()}}
-        vectors = {name: np.broadcast_to(value, len(self)) for name, value in new.items()}
-        return Moment(self.system, self.day, self.values | vectors)
 
 
 @dataclass(frozen=True)
@@ -68,24 +73,20 @@ class Course:
     def __getitem__(self, name: str) -> Floats:
         return self.curves[name]
 
+    @property
+    def load(self) -> Floats:
+        """What swabs measure."""
+        first, *others = (self[name] for name in self.start.system.measured)
+        return sum(others, first)
+
 
 def knows(system: System, name: str) -> bool:
     return name in (*system.states, *system.parameters, *system.definitions)
 
 
-def _advance(
-    moment: Moment, times: Floats, until: float, derived: Iterable[str]
-) -> tuple[dict[str, Floats], Flags, Moment]:
-    system = moment.system
-    parameters = {name: moment.values[name] for name in system.parameters}
-    initial = {name: moment.values[name] for name in system.states}
-    solution = solve(system, np.append(times, until) - moment.day, parameters, initial)
-    curves = {name: state[:, :-1] for name, state in solution.states.items()}
-    known = curves | {name: value[:, None] for name, value in parameters.items()}
-    for name in derived:
-        curves[name] = np.broadcast_to(system.value_of(name, known), curves["V"].shape)
-    last = {name: state[:, -1].copy() for name, state in solution.states.items()}
-    return curves, solution.failed, Moment(system, until, parameters | last)
+@cache
+def _with_events(system: System, kinds: tuple[tuple[tuple[str, str], ...], ...]) -> System:
+    return system.extended(events={str(i): dict(kind) for i, kind in enumerate(kinds)})
 
 
 def follow(
@@ -93,21 +94,26 @@ def follow(
 ) -> Course:
     """Every state, and the definitions in `derived`, at ascending `times` in days since infection.
 
-    The solver restarts at each change, so none is smoothed over. On the day of a change the curves
-    show what holds after it.
+    On the day of a change the curves show what holds after it.
     """
-    moment, stretches, failed = start, [], np.zeros(len(start), dtype=bool)
-    for change in sorted((c for c in changes if c.day <= times[-1]), key=lambda c: c.day):
-        if change.day > moment.day:
-            before = times[(times >= moment.day) & (times < change.day)]
-            curves, lost, moment = _advance(moment, before, change.day, derived)
-            stretches.append(curves)
-            failed |= lost
-        moment = moment.after(change)
-    curves, lost, end = _advance(moment, times[times >= moment.day], times[-1], derived)
-    if stretches:
-        curves = {name: np.hstack([s[name] for s in (*stretches, curves)]) for name in curves}
-    return Course(times, curves, failed | lost, start, end)
+    system = start.system
+    changes = [*changes, Change(start.starts_on, infection_of(system))]
+    kinds = tuple(dict.fromkeys(tuple(change.values.items()) for change in changes))
+    events = [
+        Event(str(kinds.index(tuple(values.items()))), np.subtract(day, start.day), amount)
+        for day, values, amount in changes
+    ]
+    parameters, initial = (
+        {n: start.values[n] for n in ns} for ns in (system.parameters, system.states)
+    )
+    solution = solve(_with_events(system, kinds), times - start.day, parameters, initial, events)
+
+    known = {name: value[:, None] for name, value in parameters.items()} | solution.states
+    curves = {name: known[name] for name in system.states}
+    curves |= {n: np.broadcast_to(system.value_of(n, known), known["V"].shape) for n in derived}
+    last = {name: curve[:, -1].copy() for name, curve in known.items()}
+    pending = np.where(start.starts_on > times[-1], start.starts_on, np.inf)
+    return Course(times, curves, solution.failed, start, Moment(system, times[-1], last, pending))
 
 
 def even_grid(first: float, last: float, step: float = GRID_STEP) -> Floats:

@@ -1,14 +1,22 @@
 """What follows when one cell is infected by a new variant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayescov.cohort import Assay
-from bayescov.ode import System
-from bayescov.prediction.course import Change, Course, Flags, Moment, even_grid, follow
+from bayescov.ode import Formula, System
+from bayescov.prediction.course import (
+    Change,
+    Course,
+    Flags,
+    Moment,
+    even_grid,
+    follow,
+    infection_of,
+)
 from bayescov.prediction.features import has_threshold, is_cleared, log10_limit
 from bayescov.prediction.measures import first_rise, log10_load, peak
 from bayescov.solver import Floats
@@ -37,7 +45,9 @@ class Variant:
 PAPER_VARIANTS = {"infectivity": Variant(infectivity=2.0), "escape": Variant(escape=0.5)}
 
 
-def missing_for_reinfection(system: System) -> list[str]:
+def missing_for_reinfection(system: System | Formula) -> list[str]:
+    if isinstance(system, Formula):
+        return ["differential equations"]
     needs = {
         "a state B with a threshold B_thres": has_threshold(system),
         "a parameter beta_0": "beta_0" in system.parameters,
@@ -49,20 +59,23 @@ def missing_for_reinfection(system: System) -> list[str]:
 def expose(moment: Moment, variant: Variant, times: Floats) -> Course:
     """The variant's course. What is left of the first infection's virus is dropped."""
     system = moment.system
-    fresh = system.initial_state(moment.values)
-    change = Change(
-        moment.day,
-        values={name: fresh[name] for name in (*system.infected, "V")},
-        factors={"beta_0": variant.infectivity, "B": 1 - variant.escape},
-    )
-    return follow(moment, times, [change], derived=("B_thres",))
+    day, amount = moment.day, system.amount
+    changes = [
+        Change(day, dict.fromkeys(infection_of(system), "0")),
+        Change(day, {"beta_0": f"beta_0 * {amount}"}, variant.infectivity),
+        Change(day, {"B": f"B * (1 - {amount})"}, variant.escape),
+    ]
+    exposed = replace(moment, starts_on=day + moment[system.delay])
+    return follow(exposed, times, changes, derived=("B_thres",))
 
 
 def _is_detectable(course: Course, assay: Assay) -> Flags:
     # One cell's own virus briefly exceeds the nasal limit, so the infection must also have grown.
-    states = [name for name in course.start.system.infected if name != "V"] or ["V"]
+    seeded = infection_of(course.start.system)
+    states = [name for name in seeded if name != "V"] or ["V"]
     cells = np.sum([course[name] for name in states], axis=0)
-    return ((cells > cells[:, :1]) & (course["V"] > 10 ** log10_limit(assay))).any(axis=1)
+    first = np.sum([course.start[seeded[name]] for name in states], axis=0)
+    return ((cells > first[:, None]) & (course["V"] > 10 ** log10_limit(assay))).any(axis=1)
 
 
 def outcomes(
@@ -70,11 +83,11 @@ def outcomes(
 ) -> list[dict[str, Any]]:
     """The columns of reinfection.csv, for each scenario."""
     first = follow(start, even_grid(0, day))
-    first_peak, times = peak(first.times, first["V"])[1], even_grid(day, day + FOLLOW_UP)
+    first_peak, times = peak(first.times, first.load)[1], even_grid(day, day + FOLLOW_UP)
     results = []
     for scenario, variant in variants.items():
         course = expose(first.end, variant, times)
-        peak_day, height = peak(times, course["V"])
+        peak_day, height = peak(times, course.load)
         results.append(
             {
                 "scenario": scenario,

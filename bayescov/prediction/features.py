@@ -1,17 +1,20 @@
 """The numbers that describe one infection."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayescov.cohort import Assay
-from bayescov.ode import System
-from bayescov.prediction.course import Course, Flags, Moment, even_grid, follow, knows
+from bayescov.model.settings import Settings
+from bayescov.ode import SCHUH, System
+from bayescov.prediction.course import GRID_STEP, Course, Flags, Moment, even_grid, follow, knows
 from bayescov.prediction.infectiousness import INFECTIOUS_LOAD
 from bayescov.prediction.measures import first_rise, log10_load, peak, time_above
 from bayescov.solver import Floats
 
-HORIZON = 90.0
+HORIZON, _RARELY = 90.0, 0.02
 FEATURES = {
     "log10_peak": "Peak viral load (log10 copies/mL)",
     "B_thres": "Immune threshold B_thres",
@@ -48,19 +51,46 @@ def infectious_days(times: Floats, log_load: Floats) -> Floats:
     return time_above(times, log_load - np.log10(INFECTIOUS_LOAD))
 
 
+def lingering_advice(settings: Settings, share: float, day: float) -> str:
+    if share < _RARELY or day < HORIZON or settings.system != SCHUH:
+        return ""
+    return " Real infections rarely last so long; with --model extended they clear."
+
+
+def load_features(times: Floats, load: Floats, assay: Assay) -> dict[str, Any]:
+    """Those of FEATURES that any curve has. `times` are an even grid from the infection."""
+    (day, height), log_load = peak(times, load), log10_load(load)
+    undetectable = first_rise(times, log10_limit(assay) - log_load, after=day)
+    return {
+        "log10_peak": log10_load(height),
+        "days_to_peak": day,
+        "days_peak_to_undetectable": undetectable - np.minimum(day, times[-1]),
+        "infectious_days": infectious_days(times, log_load),
+    }
+
+
+def curve_features(
+    settings: Settings, rates: Mapping[str, Any], assay: Assay, step: float = GRID_STEP
+) -> pd.DataFrame:
+    """`load_features` and `failed`, with a row for each value of the estimated `rates`."""
+    times = even_grid(0, HORIZON, step)
+    parameters = np.column_stack(
+        np.broadcast_arrays(*(np.ravel(rates[n]) for n in settings.varying))
+    )
+    edges = np.arange(len(parameters) + 1) * len(times)
+    load = settings.curve()(parameters, np.tile(times, len(parameters)), edges).reshape(
+        -1, len(times)
+    )
+    failed = np.isinf(load).any(axis=1)
+    load[failed] = 0
+    return pd.DataFrame(load_features(times, load, assay)).assign(failed=failed)
+
+
 def key_features(start: Moment, assay: Assay, horizon: float = HORIZON) -> dict[str, Any]:
     """Those of FEATURES that the system defines, then `cleared` on the last day, and `failed`."""
     system, times = start.system, even_grid(0, horizon)
     course = follow(start, times, derived=("B_thres",) * has_threshold(system))
-    log_load = log10_load(course["V"])
-    day, height = peak(times, course["V"])
-    undetectable = first_rise(times, log10_limit(assay) - log_load, after=day)
-    features = {
-        "log10_peak": log10_load(height),
-        "days_to_peak": day,
-        "days_peak_to_undetectable": undetectable - np.minimum(day, horizon),
-        "infectious_days": infectious_days(times, log_load),
-    }
+    features = load_features(times, course.load, assay)
     features |= {n: start[n] for n in ("B_thres", "R_0", "virions_per_cell") if knows(system, n)}
     if has_threshold(system):
         features["days_to_threshold"] = first_rise(times, course["B"] - course["B_thres"])

@@ -12,8 +12,9 @@ from scipy.special import logsumexp
 
 from bayescov.cohort import Cohort
 from bayescov.cohort.origins import days_since_infection
+from bayescov.model.covariates import covariate_terms, design_matrix
 from bayescov.model.noise import SwabNoise
-from bayescov.model.population import natural_values, trait_factors, trait_means
+from bayescov.model.population import natural_values, trait_factors, trait_means, trait_shifts
 from bayescov.model.predictive import expected_values
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.sampler.step.clustering import fit_mixture
@@ -55,8 +56,11 @@ class _Prior:
     def __init__(self, population: Population, new: Cohort) -> None:
         self._settings, self._new, draws = population.settings, new, population.draws
         self._shared = draws[list(self._settings.shared)]
-        people = (new.covariates.iloc[[i]] for i in range(len(new.ids)))
-        means = [trait_means(population.cohort, self._settings, draws, one) for one in people]
+        terms = covariate_terms(self._settings, population.cohort)
+        means = [
+            trait_means(self._settings, draws) + trait_shifts(self._settings, draws, terms, row)
+            for row in design_matrix(terms, new.covariates)
+        ]
         self.mean, self.factor = np.stack(means, axis=1), trait_factors(self._settings, draws)
         count, day = len(self.mean), len(self._settings.individual) + 1
         old_noise, self._noise = (SwabNoise.of(c, self._settings) for c in (population.cohort, new))
@@ -91,7 +95,7 @@ class _Prior:
     def labelled(self, states: Floats, which: Integers) -> xr.Dataset:
         """`which` gives the population draw of each state, or of each row of states."""
         shared = {
-            name: np.broadcast_to(x.values[which].reshape(len(states), -1), states.shape[:2])
+            str(name): np.broadcast_to(x.values[which].reshape(len(states), -1), states.shape[:2])
             for name, x in self._shared.items()
         }
         values = natural_values(self._settings, states, shared) | shared

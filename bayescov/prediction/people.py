@@ -11,6 +11,7 @@ import xarray as xr
 from bayescov.model.population import new_people
 from bayescov.model.settings import Settings
 from bayescov.prediction.course import GRID_STEP, Moment
+from bayescov.report.findings import INTERVAL
 from bayescov.run import HierarchicalRun, Run
 from bayescov.run.run import pooled_draws
 from bayescov.support.errors import InputError, SolverError
@@ -42,9 +43,14 @@ class People:
     def group(self) -> str:
         return str(self.rows["group"].iloc[0])
 
+    @property
+    def with_bands(self) -> str:
+        """For a figure's title."""
+        return self.description + f": median, 50% and {INTERVAL:.0%} bands" * (len(self.rows) > 1)
+
     def infected(self) -> Moment:
         rates = {name: self.rows[name].to_numpy() for name in self.settings.varying}
-        return Moment.of_infection(self.settings.system, self.settings.constants | rates)
+        return Moment.of_infection(self.settings.ode("This"), self.settings.constants | rates)
 
     def thinned(self, most: int) -> Self:
         kept = np.linspace(0, len(self.rows), min(most, len(self.rows)), endpoint=False)

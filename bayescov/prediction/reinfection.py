@@ -10,10 +10,11 @@ from bayescov.prediction import exposure, summary
 from bayescov.prediction.checks import LAST_DAY, require_between, require_sampling
 from bayescov.prediction.course import drawing_grid, follow
 from bayescov.prediction.exposure import FOLLOW_UP, PAPER_VARIANTS, Variant
-from bayescov.prediction.features import is_cleared
+from bayescov.prediction.features import is_cleared, lingering_advice
 from bayescov.prediction.people import FITTED, People, choose_people
-from bayescov.prediction.summary import interval, interval_text, percent, solved
+from bayescov.prediction.summary import interval_text, percent, solved
 from bayescov.report.findings import LOWER, UPPER, Finding, Status
+from bayescov.report.intervals import interval
 from bayescov.run import Run
 from bayescov.support.errors import InputError
 
@@ -83,7 +84,7 @@ def predict_reinfection(
     brief: bool = False,
 ) -> Reinfection:
     """`brief` leaves out all groups but the first, the map and the curve over days."""
-    system, assay = run.settings.system, run.cohort.assay
+    system, assay = run.settings.ode("reinfect"), run.cohort.assay
     if missing := exposure.missing_for_reinfection(system):
         raise InputError(
             f"The equations {system.name} cannot be reinfected: they lack {' and '.join(missing)}. "
@@ -191,6 +192,7 @@ def _scenarios(
         sentences.append(
             f"In {uncleared:,} of {len(once):,} draws the first infection has not cleared by then. "
             "They are included, with the first virus removed at exposure."
+            + lingering_advice(shown.settings, uncleared / len(once), day)
         )
     details = {
         "intervals": overview,

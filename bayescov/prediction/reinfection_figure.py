@@ -1,28 +1,26 @@
-"""Figures of reinfection scenarios."""
+"""The figure of a first infection and its reinfections."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
+from bayescov.prediction.page import BANDS
 from bayescov.prediction.reinfection import Reinfection
 from bayescov.prediction.summary import percent
-from bayescov.report.bands import (
-    describe,
-    draw_band,
-    draw_load_axis,
-    label_figure,
-    load_label,
-    log10,
-)
+from bayescov.report.bands import draw_band, draw_load_axis, label_figure, load_label, log10
 from bayescov.report.style import BLUE, GREEN, GREY, INK, VERMILION, new_figure, shared_legend
 
-_COLOURS = {"infectivity": BLUE, "escape": VERMILION, "both": GREEN}
+COLOURS = {"infectivity": BLUE, "escape": VERMILION, "both": GREEN}
+CAPTION = (
+    f"The first infection (grey) and the variant (colour). {BANDS} Dashed lines under B are the "
+    "median thresholds before and after exposure, and yellow marks the median time that B stays "
+    "below the variant's."
+)
+
 _FIRST = "#4D4D4D"
 _WINDOW = "#F0E442"
-_PROBABILITY = "Probability of a detectable reinfection"
 
 
 def _outcome(row: pd.Series) -> str:
@@ -42,7 +40,7 @@ def _draw_threshold(ax: Axes, threshold: xr.DataArray, colour: str, label: str |
 
 def _draw_scenario(load: Axes, immunity: Axes, result: Reinfection, scenario: str) -> None:
     before, after = result.before, result.after.sel(scenario=scenario)
-    colour, row, end = _COLOURS[scenario], result.headline.loc[scenario], float(after["time"][-1])
+    colour, row, end = COLOURS[scenario], result.headline.loc[scenario], float(after["time"][-1])
     name = str(result.variants[scenario])
     title = name if scenario == "both" else f"Variant with {name}"
     load.set_title(title, loc="left", color=colour, fontweight="bold", pad=20)
@@ -87,42 +85,6 @@ def plot_reinfection(result: Reinfection) -> Figure:
         immunity.set_ylim(0, 1.02 * most_immune)
     axes[0].set_ylabel(load_label(result.run.cohort.assay))
     axes[count].set_ylabel("Immune response B (0 to 1)")
-    label_figure(figure, result.run, f"{describe(result.shown)}; one cell infected at exposure.")
+    label_figure(figure, result.run, f"{result.shown.with_bands}; one cell infected at exposure.")
     shared_legend(figure, columns=3)
-    return figure
-
-
-def plot_reinfection_map(result: Reinfection) -> Figure:
-    """The probability of a detectable reinfection over infectivity × escape."""
-    figure, (ax,) = new_figure(panel=(6.4, 4.2))
-    probability = result.map["probability"]
-    image = ax.imshow(probability, origin="lower", aspect="auto", cmap="cividis", vmin=0, vmax=1)
-    for (row, column), value in np.ndenumerate(probability.values):
-        text = percent(value).replace("under ", "<").replace("over ", ">")
-        colour = "white" if value < 0.55 else INK
-        ax.text(column, row, text, ha="center", va="center", color=colour, fontsize=9)
-    factors, escapes = probability["infectivity"].values, probability["escape"].values
-    ax.set_xticks(range(len(factors)), [f"{factor:g}×" for factor in factors])
-    ax.set_yticks(range(len(escapes)), [f"{escape:.0%}" for escape in escapes])
-    ax.set(xlabel=r"Infectivity (factor on $\beta_0$)", ylabel="Immune escape (share of B lost)")
-    figure.colorbar(image, label=_PROBABILITY, format=PercentFormatter(1))
-    label_figure(figure, result.run, f"{result.shown.group}, exposed on day {result.day:g}.")
-    return figure
-
-
-def plot_reinfection_by_day(result: Reinfection) -> Figure:
-    """The probability of a detectable reinfection over the day of exposure."""
-    figure, (ax,) = new_figure(panel=(6.4, 4.0))
-    curve = result.by_day
-    for (scenario, variant), marker in zip(result.variants.items(), "os^", strict=False):
-        chance, name = curve["probability"].sel(scenario=scenario), str(variant).capitalize()
-        ax.plot(curve["day"], chance, marker=marker, ms=4, color=_COLOURS[scenario], label=name)
-    label = "First infection not cleared"
-    ax.plot(curve["day"], curve["first_not_cleared"], ":", color=INK, label=label)
-    ax.axvline(result.day, color=GREY, linewidth=0.7)
-    ax.set(xlabel="Day of exposure (days since first infection)", ylabel=_PROBABILITY)
-    ax.set(xlim=(0, None), ylim=(-0.02, 1.02))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    label_figure(figure, result.run, f"{result.shown.group}.")
-    shared_legend(figure, columns=2)
     return figure

@@ -10,29 +10,13 @@ import xarray as xr
 from bayescov.prediction.course import Course, Flags
 from bayescov.prediction.people import People
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding, Status, cell_text
+from bayescov.report.intervals import BEYOND, ENDS, interval, quantiles, restore_infinity
 from bayescov.run import MleRun, Run
-from bayescov.solver import Floats
 
 NOT_REACHED = "not reached"
-_TAIL = (1 - INTERVAL) / 2
-_PROBABILITIES = {"median": 0.5, LOWER: _TAIL, UPPER: 1 - _TAIL}
 # The quantiles of a band: the interval, the middle half and the median.
-_LEVELS = (round(_TAIL, 6), 0.25, 0.5, 0.75, round(1 - _TAIL, 6))
+_LEVELS = (ENDS[LOWER], 0.25, 0.5, 0.75, ENDS[UPPER])
 BAND_DRAWS = 4000
-# Interpolating next to infinity gives NaN, so quantiles see this in its place.
-_BEYOND = 1e300
-
-
-def _restore_infinity(values: Any) -> Any:
-    return np.where(values > np.sqrt(_BEYOND), np.inf, values)
-
-
-def interval(values: Any) -> dict[str, float]:
-    """The median and the interval's ends; NaN if there are no values."""
-    if not len(values):
-        return dict.fromkeys(_PROBABILITIES, np.nan)
-    quantiles = np.quantile(np.minimum(values, _BEYOND), list(_PROBABILITIES.values()))
-    return dict(zip(_PROBABILITIES, _restore_infinity(quantiles).tolist(), strict=True))
 
 
 def interval_text(values: Any, unit: str = "") -> str:
@@ -75,27 +59,24 @@ def by_person(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each person's medians and probabilities; and their intervals, one row a quantity."""
     table = solved(table)
-    groups = table[quantities].clip(upper=_BEYOND).groupby([table[k] for k in keys], sort=False)
-    ends = {name: groups.quantile(p).apply(_restore_infinity) for name, p in _PROBABILITIES.items()}
+    groups = table[quantities].clip(upper=BEYOND).groupby([table[k] for k in keys], sort=False)
+    ends = {name: groups.quantile(p).apply(restore_infinity) for name, p in ENDS.items()}
     chances = table.groupby(keys, sort=False)[events].mean().add_prefix("probability_")
     stacked = {name: end.rename_axis(columns="quantity").stack() for name, end in ends.items()}
     return readable(chances.join(ends["median"]).reset_index()), pd.DataFrame(stacked).reset_index()
 
 
-def _band(curves: Floats) -> Floats:
-    # One sort along contiguous memory is several times faster than np.quantile's partitions.
-    ordered = np.sort(np.ascontiguousarray(curves.T), axis=1)
-    position = np.multiply(_LEVELS, len(curves) - 1)
-    below, above = (ordered[:, end(position).astype(int)] for end in (np.floor, np.ceil))
-    return (below + (above - below) * (position % 1)).T
+def bands(
+    course: Course, names: tuple[str, ...], rows: Flags | None = None, measured: bool = True
+) -> xr.Dataset:
+    """Pointwise quantiles of the solved curves, with the dims quantile and time.
 
-
-def bands(course: Course, names: tuple[str, ...], rows: Flags | None = None) -> xr.Dataset:
-    """Pointwise quantiles of the solved curves, with the dims quantile and time."""
+    With `measured`, V stands for all that swabs measure.
+    """
     kept = ~course.failed if rows is None else rows & ~course.failed
-    blank = np.full((len(_LEVELS), len(course.times)), np.nan)
+    curves = course.curves | ({"V": course.load} if measured else {})
     return xr.Dataset(
-        {n: (("quantile", "time"), _band(course[n][kept]) if kept.any() else blank) for n in names},
+        {name: (("quantile", "time"), quantiles(curves[name][kept], _LEVELS)) for name in names},
         {"quantile": list(_LEVELS), "time": course.times},
     )
 

@@ -6,23 +6,17 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from bayescov.cohort import Assay
-from bayescov.prediction.people import People
-from bayescov.report.findings import INTERVAL
 from bayescov.report.style import GREY, VERMILION, literal, new_figure
 from bayescov.run import Run
 
 DAYS_LABEL = "Days since infection"
 
 
-def load_label(assay: Assay) -> str:
-    return f"Viral load V (log10 {literal(assay.load_unit)})"
-
-
-def describe(people: People) -> str:
-    bands = f": median, 50% and {INTERVAL:.0%} bands" * (len(people.rows) > 1)
-    return people.description + bands
+def load_label(assay: Assay, state: str = "V") -> str:
+    return f"Viral load {state} (log10 {literal(assay.load_unit)})"
 
 
 def log10(values: Any) -> Any:
@@ -69,3 +63,9 @@ def label_figure(figure: Figure, run: Run, text: str) -> None:
         color=VERMILION if flaws else GREY,
         wrap=True,
     )
+
+
+def draw_probability_axis(ax: Axes, chances: xr.Dataset, label: str) -> None:
+    ax.set(xlabel=DAYS_LABEL, ylabel=label, xlim=(0, float(chances["time"][-1])))
+    ax.set_ylim(-0.02, 1.02)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))

@@ -1,5 +1,7 @@
 """A self-contained HTML page of findings, with its figures and tables as files beside it."""
 
+import html
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,6 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bayescov import __version__
 from bayescov.report.findings import Finding, cell_text
+from bayescov.run.folder import MANIFEST
 from bayescov.support.collector import collector_paused
 from bayescov.support.errors import InputError
 from bayescov.support.files import write_csv, write_text
@@ -20,7 +23,11 @@ if TYPE_CHECKING:
 
 type Rendered = dict[str, Any]  # a section whose files are written, as the template takes it
 
-_MOST_ROWS, _MOST_UNFOLDED_ROWS = 60, 24
+_MOST_ROWS, _MOST_UNFOLDED_ROWS = 60, 6
+_INDEX = "index.html"
+_SUMMARY = re.compile(
+    r'<title>(?P<title>[^<]*)</title>\s*<meta name="bayescov" content="(?P<answer>[^"]*)"'
+)
 _STATUS_WORDS = {"pass": "Passed", "warn": "Caution", "fail": "Failed", "info": ""}
 
 
@@ -35,6 +42,7 @@ class Illustration:
 class Section:
     finding: Finding
     illustrations: list[Illustration] = field(default_factory=list)
+    lead: int = 1  # paragraphs that come before the picture, if the section opens a page
 
 
 def _table(table: pd.DataFrame) -> dict[str, Any]:
@@ -69,6 +77,7 @@ def _section(folder: Path, section: Section, pdf: bool) -> Rendered:
     return {
         "finding": Finding(finding.name, finding.title, finding.status, finding.sentence),
         "status": _STATUS_WORDS[finding.status],
+        "lead": section.lead,
         "table": _table(finding.table),
         "files": list(tables),
         "pictures": [_picture(folder, picture, pdf) for picture in section.illustrations],
@@ -95,8 +104,7 @@ def render(folder: Path, sections: Iterable[Section], pdf: bool) -> list[Rendere
         return [_section(folder, section, pdf) for section in sections]
 
 
-def join(path: Path, title: str, sections: list[Rendered], subtitle: str, synthetic: bool) -> Path:
-    """Write the page. Each line of a finding's sentence is a paragraph."""
+def _fill(template: str, **content: Any) -> str:
     templates = Environment(
         loader=PackageLoader("bayescov.report"),
         autoescape=True,
@@ -104,11 +112,48 @@ def join(path: Path, title: str, sections: list[Rendered], subtitle: str, synthe
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = templates.get_template("page.html").render(
-        title=title, subtitle=subtitle, synthetic=synthetic, sections=sections, version=__version__
+    return templates.get_template(template).render(version=__version__, **content)
+
+
+def _summary_of(page: Path) -> dict[str, str] | None:
+    """What one of our pages says of itself in its head."""
+    with page.open(encoding="utf-8", errors="replace") as file:
+        found = _SUMMARY.search(file.read(20_000))
+    return found and {"file": page.name} | {
+        k: html.unescape(v) for k, v in found.groupdict().items()
+    }
+
+
+def _write_index(folder: Path) -> None:
+    """Links to every page in a run's folder. Somebody else's index is left alone."""
+    index = folder / _INDEX
+    if index.exists() and not _summary_of(index):
+        return
+    pages = sorted(folder.glob("*.html"), key=lambda page: (page.name != "report.html", page.name))
+    found = [summary for page in pages if page != index and (summary := _summary_of(page))]
+    write_text(
+        index, _fill("index.html", title=f"Analyses of {folder.resolve().name}", pages=found)
     )
+
+
+def join(
+    path: Path,
+    title: str,
+    sections: list[Rendered],
+    subtitle: str,
+    synthetic: bool,
+    trust: Finding | None = None,
+) -> Path:
+    """Write the page. It opens with the first section, and with the first line of `trust`.
+
+    Each line of a finding's sentence is a paragraph.
+    """
+    indexed = (path.parent / MANIFEST).is_file()
+    about = {"title": title, "subtitle": subtitle, "synthetic": synthetic, "trust": trust}
     with _writing_to(path.parent):
-        write_text(path, page)
+        write_text(path, _fill("page.html", sections=sections, index=_INDEX * indexed, **about))
+        if indexed:
+            _write_index(path.parent)
     return path
 
 
@@ -120,5 +165,6 @@ def write_page(
     subtitle: str = "",
     synthetic: bool = False,
     pdf: bool = False,
+    trust: Finding | None = None,
 ) -> Path:
-    return join(path, title, render(path.parent, sections, pdf), subtitle, synthetic)
+    return join(path, title, render(path.parent, sections, pdf), subtitle, synthetic, trust)

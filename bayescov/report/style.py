@@ -76,3 +76,12 @@ def shared_legend(figure: Figure, columns: int = 5) -> None:
     figure.legend(
         entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
     )
+
+
+def value_span(cohort: Cohort) -> tuple[float, float]:
+    """From a little less virus than the detection limit to a little more than any swab's."""
+    assay = cohort.assay
+    loads = assay.log10_load(cohort.swabs["value"])
+    floor, top = min(assay.log10_load(assay.limit), loads.min()), loads.max()
+    reach = max(top - floor, 3)
+    return assay.value(floor - 0.12 * reach), assay.value(floor + reach + 1.7)

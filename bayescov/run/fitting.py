@@ -94,3 +94,14 @@ def run_hierarchical(
         diagnostics=samples.diagnostics,
         **_record(cohort, samples, started, **options),
     )
+
+
+def announce(jobs: Jobs, cohort: Cohort, settings: Settings) -> None:
+    usable = usable_swabs(cohort, settings)
+    kind = "SYNTHETIC data" if cohort.synthetic else "Data"
+    aside = f"; {len(usable.set_aside):,} rows set aside" if len(usable.set_aside) else ""
+    jobs.console.print(
+        f"{kind}: {cohort.name}, {usable.describe()}{aside}. Model: {settings.name}."
+    )
+    for warning in usable.warnings:
+        jobs.console.print(f"Warning: {warning}")

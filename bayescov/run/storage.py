@@ -10,7 +10,7 @@ import xarray as xr
 from bayescov.cohort import Cohort
 from bayescov.model.settings import MleSettings, parse_settings
 from bayescov.model.variables import completed
-from bayescov.run.folder import MANIFEST, publishing
+from bayescov.run.folder import MANIFEST, publishing, require_writable
 from bayescov.run.run import HierarchicalRun, MleRun, Run
 from bayescov.support.errors import InputError
 from bayescov.support.files import read_csv, write_csv, write_text
@@ -61,6 +61,14 @@ def load_run(folder: str | Path | Run) -> Run:
         raise InputError(
             f"The run {folder} is damaged ({error}). Restore it or fit again."
         ) from None
+
+
+def open_for(run: str | Path | Run, out: str | Path | None) -> Run:
+    """`load_run`, for an analysis that will write to `out`."""
+    opened = load_run(run)
+    if out is not None:
+        require_writable(Path(out))
+    return opened
 
 
 def _load(folder: Path) -> Run:

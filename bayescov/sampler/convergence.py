@@ -1,6 +1,5 @@
 """Whether a fit can be trusted, in numbers and in plain words."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -8,18 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from bayescov.model.variables import SAMPLED_SCALE
+from bayescov.model.verdict import Verdict
 from bayescov.support.jobs import Jobs
 
 R_HAT_LIMIT, ESS_LIMIT = 1.01, 400
 # For fits that lend only their population, whose spread between people dwarfs this much error.
 ROUGH_R_HAT_LIMIT, ROUGH_ESS_LIMIT = 1.1, 50
 _FEWEST_DRAWS, _SCALARS_A_BATCH = 4, 60
-
-
-@dataclass(frozen=True)
-class Verdict:
-    converged: bool
-    sentence: str
 
 
 def scalar_draws(posterior: xr.Dataset) -> tuple[pd.DataFrame, np.ndarray]:

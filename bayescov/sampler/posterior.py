@@ -11,15 +11,13 @@ import xarray as xr
 from bayescov.cohort import Cohort
 from bayescov.model.hierarchical import hierarchical_model
 from bayescov.model.settings import HierarchicalSettings
-from bayescov.sampler.chains import (
-    nuts_chain,
-)
+from bayescov.model.verdict import Verdict
+from bayescov.sampler.chains import nuts_chain
 from bayescov.sampler.convergence import (
     ESS_LIMIT,
     R_HAT_LIMIT,
     ROUGH_ESS_LIMIT,
     ROUGH_R_HAT_LIMIT,
-    Verdict,
     diagnose,
     extremes,
     judge,

@@ -7,7 +7,6 @@ import sympy
 from scipy.integrate import solve_ivp
 
 from bayescov.ode.symbolic import dynamics, symbol
-from bayescov.ode.system import AMOUNT
 from bayescov.solver.driver import Floats, Integers
 from bayescov.solver.events import NO_EVENTS, Events
 from bayescov.solver.solve import LoadSolver
@@ -22,7 +21,7 @@ def _implicitly(solver: LoadSolver, parameters: Floats, times: Floats, events: F
 
     def function(terms: Any) -> Any:
         numeric = sympy.Matrix(terms).xreplace({symbol(name): x for name, x in values.items()})
-        return sympy.lambdify([states, symbol(AMOUNT)], numeric)
+        return sympy.lambdify([states, symbol(system.amount)], numeric)
 
     slope, jacobian = function(slopes), function(sympy.Matrix(slopes).jacobian(states))
     state = function(initial)(np.zeros(len(states)), 0).ravel()

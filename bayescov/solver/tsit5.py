@@ -16,7 +16,6 @@ import sympy
 from llvmlite import ir
 
 from bayescov.ode.symbolic import Program, derive, symbol
-from bayescov.ode.system import AMOUNT
 from bayescov.solver import layout as row
 from bayescov.solver.lanes import Code, Vector
 from bayescov.solver.layout import KernelSpec
@@ -139,7 +138,7 @@ class Generator:
         kind, constants = code.load(row.EVENT_KIND), self._load_constants(code)
         state = [code.load(self.state + i) for i in range(len(self.program.unknowns))]
         known = constants | dict(zip(self.program.unknowns, state, strict=True))
-        known[symbol(AMOUNT)] = code.load(row.EVENT_AMOUNT)
+        known[symbol(self.spec.system.amount)] = code.load(row.EVENT_AMOUNT)
         for number, jump in enumerate(self.program.jumps, 1):
             here = code.call("fabs", kind - number).below(0.5)
             changes = zip(jump, state, strict=True)

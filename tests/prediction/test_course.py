@@ -5,7 +5,8 @@ from bayescov import define_system
 from bayescov.prediction.course import Change, Moment, follow
 from bayescov.prediction.infectiousness import INFECTIOUS_LOAD, culture_probability
 from bayescov.prediction.measures import first_rise, peak, time_above
-from bayescov.prediction.summary import interval, percent
+from bayescov.prediction.summary import percent
+from bayescov.report.intervals import interval
 
 GROWTH = define_system("growth", equations={"V": "r * V"}, initial={"V": 1})
 
@@ -13,9 +14,9 @@ GROWTH = define_system("growth", equations={"V": "r * V"}, initial={"V": 1})
 def test_changes_of_parameters_and_state_follow_the_closed_form():
     rates, times = np.array([0.5, 1.0]), np.array([0, 1, 1.5, 2, 2.7, 4])
     changes = [
-        Change(2.25, values={"r": 0.1}),
-        Change(1.5, factors={"V": 0.25, "r": -2}),
-        Change(9, values={"V": 0}),
+        Change(2.25, {"r": "amount"}, 0.1),
+        Change(1.5, {"V": "V / 4", "r": "-2 * r"}),
+        Change(9, {"V": "0"}),
     ]
     course = follow(Moment.of_infection(GROWTH, {"r": rates}), times, changes)
 

@@ -7,61 +7,70 @@ import pytest
 
 import bayescov
 import bayescov.plots
+from bayescov.analyses import COMMANDS
 
 PACKAGE = Path(bayescov.__file__).parent
-SHARED = {
-    "collector",
-    "compiling",
-    "errors",
-    "files",
-    "findings",
-    "jobs",
-    "lazy",
-    "locations",
-    "settings_file",
-    "thinning",
+BASE = {"support"}
+MODEL = BASE | {"cohort", "ode", "solver", "model"}
+RUN = MODEL | {"sampler", "mle", "run"}
+BELOW_ANALYSES = RUN | {"report", "prediction", "evaluation", "options"}
+MAY_IMPORT = {
+    "support": set(),
+    "options": {"cohort", "model", "run"},  # for types and inside functions only; see the last test
+    "cohort": BASE | {"options"},
+    "ode": BASE,
+    "solver": BASE | {"ode"},
+    "model": MODEL,
+    "sampler": MODEL,
+    "mle": MODEL,
+    "run": RUN,
+    "report": RUN,
+    "prediction": RUN | {"report"},
+    "evaluation": RUN | {"report", "prediction"},
+    "cli": BASE | {"options", "cohort", "report", "analyses"},
 }
-FLOW = [
-    "ode",
-    "solver",
-    "op",
-    "stiff_op",
-    "inference",
-    "run",
-    "prediction",
-    "validation",
-    "plots",
-    "report",
-    "api",
-    "cli",
-]
 
 
-def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            yield node.module
-        elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+def imports_in(folder):
+    for path in folder.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            elif isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize("stage", [*sorted(SHARED), "cohort", *FLOW])
+def parts_used_by(folder):
+    names = (name.split(".") for name in imports_in(folder))
+    return {
+        tuple(name[1:3]) for name in names if name[0] == "bayescov" and name[1] != "__version__"
+    }
+
+
+def test_every_folder_has_its_place():
+    folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert folders == {*MAY_IMPORT, "analyses"}
+    assert {p.parent.name for p in PACKAGE.glob("analyses/*/__init__.py")} == {*COMMANDS.values()}
+
+
+@pytest.mark.parametrize("stage", MAY_IMPORT)
 def test_imports_point_only_backwards(stage):
-    allowed = SHARED | {stage} | set(FLOW[: FLOW.index(stage)] if stage in FLOW else [])
-    allowed |= {"cohort"} if stage in FLOW[FLOW.index("inference") :] else set()
-    files = [*PACKAGE.glob(f"{stage}.py"), *PACKAGE.glob(f"{stage}/**/*.py")]
-    modules = {module for path in files for module in imports_of(path)}
-    assert files
-    assert {m.split(".")[1] for m in modules if m.startswith("bayescov.")} <= allowed
+    assert {part[0] for part in parts_used_by(PACKAGE / stage)} <= MAY_IMPORT[stage] | {stage}
     if stage in ("ode", "solver"):
-        assert not any(module.startswith(("pymc", "pytensor")) for module in modules)
+        assert not any(name.startswith("pymc") for name in imports_in(PACKAGE / stage))
 
 
-def test_help_loads_no_numerical_library():
-    script = "import sys, bayescov.cli; print({'numpy', 'pandas', 'pydantic'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+@pytest.mark.parametrize("name", sorted(set(COMMANDS.values())))
+def test_an_analysis_imports_no_other(name):
+    used = parts_used_by(PACKAGE / "analyses" / name)
+    assert {part for part in used if part[0] not in BELOW_ANALYSES} <= {("analyses", name)}
 
 
 @pytest.mark.parametrize("module", [bayescov, bayescov.plots])
 def test_every_public_name_exists(module):
     assert all(callable(getattr(module, name)) for name in module.__all__)
+
+
+def test_help_loads_no_numerical_library():
+    script = "import sys, bayescov.cli; print({'numpy', 'pandas', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

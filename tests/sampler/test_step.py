@@ -7,10 +7,12 @@ import pytest
 from scipy import stats
 
 import bayescov
-from bayescov.sampler.step import sliding
+from bayescov.sampler.step import ridges
 from bayescov.sampler.step.densities import Densities
 from bayescov.sampler.step.effort import Effort
 from bayescov.sampler.step.mixture import Mixture
+from bayescov.sampler.step.moves import Chain
+from bayescov.sampler.step.proposals import Proposals
 
 SQUARES = np.array([4.0, 1.0, 6.25, 2.25])
 NOISE = 0.5
@@ -43,7 +45,7 @@ def by_quadrature():
 
 
 def test_a_two_mode_target_keeps_its_weights(monkeypatch):
-    effort = replace(Effort.of(len(SQUARES)), mirrors=1)  # so that every kind of move is made
+    effort = replace(Effort.of(len(SQUARES)), reflections=1)  # so that every kind of move is made
     monkeypatch.setattr(Effort, "of", lambda people: effort)
     with squares_model():
         # Through a pickle, as pm.sample hands a step to other processes.
@@ -68,15 +70,16 @@ def test_a_two_mode_target_keeps_its_weights(monkeypatch):
     assert float((posterior["gain"] ** 2).mean()) == pytest.approx(moments["gain²"], rel=0.1)
 
 
-def test_a_slide_is_aimed_along_the_ridge_that_a_cap_leaves():
+def test_a_rigid_shift_is_aimed_along_the_ridge_that_a_cap_leaves():
     people, cap = 4000, 2.0
     with pm.Model(coords={"individual": range(people)}) as model:
         x = pm.Normal("x", pm.Normal("mean"), pm.HalfNormal("sd"), dims="individual")
         pm.Potential("near the cap", -pm.math.exp(-(((x - cap) / 0.2) ** 2)), dims="individual")
     own, densities = np.random.default_rng(0).normal(size=(people, 1)), Densities(model)
     axes = np.eye(2) / np.sqrt([people, 2 * people])
-    information = sliding.resistance(densities, np.zeros(2), own, axes)
-    by_mean, by_sd = sliding.slide_axes(information, axes)[0]
+    chain = Chain(densities, Proposals.untuned(densities, np.zeros(2)), np.zeros(2), own, None)
+    information = ridges.resistance(chain, axes)
+    by_mean, by_sd = ridges.ridge_axes(information, axes)[0]
     assert by_mean + cap * by_sd == pytest.approx(0, abs=0.05 * abs(by_mean))
 
 
@@ -134,3 +137,17 @@ def test_a_dependence_far_from_the_start_is_refused_when_the_chain_gets_there():
         step = bayescov.PopulationStep()
         with pytest.raises(bayescov.InputError, match="people must be independent"):
             pm.sample(100, tune=100, chains=1, step=step, random_seed=0, quiet=True)
+
+
+def test_people_with_their_own_sds_and_no_shared_variable():
+    sds, y = np.array([0.5, 1.0, 3.0]), np.array([1.0, -1.0, 2.0])
+    with pm.Model(coords={"individual": range(3)}):
+        x = pm.Normal("x", pm.Normal("mean"), sds, dims="individual")
+        pm.Normal("y", x, 1, observed=y, dims="individual")
+        step = bayescov.PopulationStep()
+        tree = pm.sample(2000, tune=100, chains=1, step=step, random_seed=0, quiet=True)
+    covariance = 1 + np.diag(sds**2)
+    gain = covariance @ np.linalg.inv(covariance + np.eye(3))
+    draws = tree["posterior"]["x"].values[0]
+    np.testing.assert_allclose(draws.mean(axis=0), gain @ y, atol=0.07)
+    np.testing.assert_allclose(np.cov(draws.T), gain, atol=0.08)

@@ -26,9 +26,12 @@ def sampled(monkeypatch, share_in_second_explanation):
         def chain(self, draws, chain):
             second = self.rng.random((draws, 1)) < share_in_second_explanation(self.round, chain)
             log_rate = self.rng.normal(-3, 0.5, (draws, 2)) - second * [6, 0]
+            own = self.rng.normal(size=(draws, 2, 4))
+            own[..., 2] = log_rate / np.log(10)
+            common = self.rng.normal(size=(draws, 11))
             return {
-                "draws.noise_mean": self.rng.normal(size=draws),
-                "draws.d_B": np.exp(log_rate),
+                "draws.common": common,
+                "draws.own": own,
                 "stats.failed_solves": np.zeros(draws),
             }
 

@@ -1,0 +1,46 @@
+"""How is this table read?"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from bayescov.options.common import NamedData
+from bayescov.options.flags import Command, Flag
+
+if TYPE_CHECKING:
+    from bayescov.cohort import Cohort
+
+
+@Command("check")
+def check(
+    data: NamedData,
+    *,
+    csv: Annotated[bool, Flag("Print id,time,value,censored and write nothing.")] = False,
+    out: Annotated[
+        str | Path | None,
+        Flag("The plot's file or folder (default: reports/NAME-check.png).", kind=Path),
+    ] = None,
+    **options: Any,
+) -> "Cohort":
+    """Show how a table is read, what is set aside and why, and plot the swabs.
+
+    `options` are those of `read_cohort`.
+    """
+    import shutil
+
+    import typer
+
+    from bayescov.analyses.check.account import account, cohort_csv, csv_remarks
+    from bayescov.cohort import explain_cohort
+
+    reading = explain_cohort(data, **options)
+    if csv:
+        # Bytes, so that a redirected file is UTF-8 whatever the terminal's encoding.
+        typer.echo(cohort_csv(reading.cohort).encode(), nl=False)
+        typer.echo(csv_remarks(reading.cohort), err=True)
+        return reading.cohort
+    typer.echo(account(reading, width=min(shutil.get_terminal_size((100, 24)).columns, 100)))
+
+    from bayescov.analyses.check.figures import save_cohort_plot
+
+    typer.echo(f"\nPlot: {save_cohort_plot(reading.cohort, Path(out or 'reports'))}")
+    return reading.cohort

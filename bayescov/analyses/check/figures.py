@@ -72,9 +72,8 @@ def plot_cohort(cohort: Cohort) -> Figure:
     return figure
 
 
-def save_cohort_plot(cohort: Cohort, out: Path | None = None) -> Path:
-    """`out` is a picture, or a folder for one; by default the folder reports."""
-    path = out or Path("reports")
+def save_cohort_plot(cohort: Cohort, path: Path) -> Path:
+    """`path` is a picture, or a folder for one."""
     if path.is_dir() or not path.suffix:
         path /= f"{cohort.name}-check.png"
     if path.suffix.lower() not in _FORMATS:

@@ -8,12 +8,7 @@ import pandas as pd
 
 from bayescov.cohort import Cohort
 from bayescov.evaluation.conventions import named
-from bayescov.evaluation.folds import (
-    assign_folds,
-    fit_without,
-    fold_remark,
-    from_first_positive,
-)
+from bayescov.evaluation.folds import assign_folds, fit_without, fold_remark, from_first_positive
 from bayescov.evaluation.loo import pareto_k_limit, pointwise_loo
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.prediction.newcomers import given_swabs

@@ -1,24 +1,13 @@
 """The parts of a maximum-likelihood fit's report."""
 
 from collections.abc import Iterator
+from typing import Any
 
-from bayescov.analyses.fit.figures.fits import plot_fits
 from bayescov.analyses.fit.figures.mle import plot_profile_intervals, plot_profiles, plot_waterfalls
 from bayescov.analyses.fit.findings.mle import identifiability, multi_start, on_bounds
-from bayescov.analyses.fit.findings.people import individual_fits
 from bayescov.mle.profiles import PROBABILITY
-from bayescov.report.findings import INTERVAL
 from bayescov.report.page import Illustration, Section
 from bayescov.run import MleRun
-
-
-def fits(run: MleRun) -> Iterator[Section]:
-    caption = (
-        f"Each person's swabs and best curve. The band holds {INTERVAL:.0%} of the noise at the "
-        "estimated sigma, and leaves out the uncertainty of the curve. A negative swab is drawn at "
-        "the detection limit."
-    )
-    yield Section(individual_fits(run), [Illustration("fits", plot_fits(run), caption)])
 
 
 def optima(run: MleRun) -> Iterator[Section]:
@@ -41,3 +30,7 @@ def optima(run: MleRun) -> Iterator[Section]:
             Illustration("profiles", plot_profiles(run), profiles),
         ],
     )
+
+
+TITLE = "Maximum-likelihood"
+PARTS: tuple[Any, ...] = (optima,)

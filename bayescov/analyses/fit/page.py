@@ -1,25 +1,23 @@
 """The page by which a fit is judged."""
 
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from bayescov.analyses.fit.findings.mle import estimate_summary
 from bayescov.analyses.fit.findings.overview import data_used, provenance, verdict
 from bayescov.analyses.fit.findings.population import population_estimates
+from bayescov.analyses.fit.people_sections import people_sections
 from bayescov.report.findings import Finding
 from bayescov.report.page import Rendered, Section, join, render
 from bayescov.run import MleRun, Run, load_run
 from bayescov.run.folder import require_writable
-from bayescov.support.errors import InputError
 from bayescov.support.jobs import Jobs
 
-# Each method's title, and the functions of its module that make the page, in order.
-_PARTS = {
-    "mle": ("Maximum-likelihood", ["fits", "optima"]),
-    "hierarchical": ("Hierarchical", ["population", "fits", "checks", "people", "reinfection"]),
-}
+type Part = Callable[[Any], Iterable[Section]]
 
 
 def headline(run: Run) -> list[Finding]:
@@ -28,37 +26,44 @@ def headline(run: Run) -> list[Finding]:
     return [verdict(run), estimates]
 
 
-def _part(run: Run | Path, name: str, folder: Path, pdf: bool) -> list[Rendered]:
-    run = load_run(run)
-    # Imported here, so that each process loads only what it draws.
-    parts = import_module(f"bayescov.analyses.fit.{run.settings.method}_sections")
-    return render(folder, getattr(parts, name)(run), pdf)
+def _part(run: Run | Path, part: Part, folder: Path, pdf: bool) -> list[Rendered]:
+    return render(folder, part(load_run(run)), pdf)
+
+
+def _trust(judgement: Finding, sections: list[Rendered]) -> Finding:
+    """The verdict in one line, with the checks that found something."""
+    findings = [section["finding"] for section in sections]
+    cautions = [finding.title.lower() for finding in findings if finding.status == "warn"]
+    line = judgement.sentence.splitlines()[0].partition("; ")[0].removesuffix(".") + "."
+    if judgement.status != "pass":
+        return replace(judgement, sentence=f"{line} Read the verdict before relying on this page.")
+    if cautions:
+        return replace(
+            judgement, status="warn", sentence=f"{line} Cautions: {'; '.join(cautions)}."
+        )
+    return replace(judgement, sentence=f"{line} No check objects to the model.")
 
 
 def report_in(folder: Path, run: Run, pdf: bool, jobs: Jobs | None = None) -> Path:
     """The workers of `jobs` share the work; they read the run from its folder."""
     require_writable(folder)
-    method, names = _PARTS[run.settings.method]
+    # Imported here, so that a maximum-likelihood report loads no sampler.
+    if isinstance(run, MleRun):
+        from bayescov.analyses.fit.mle_sections import PARTS, TITLE
+    else:
+        from bayescov.analyses.fit.hierarchical_sections import PARTS, TITLE
     source = run.path if jobs and jobs.has_workers and run.path else run
-    parts = (jobs or Jobs()).spread([partial(_part, source, name, folder, pdf) for name in names])
+    calls = [partial(_part, source, part, folder, pdf) for part in (people_sections, *PARTS)]
+    (opening, fits), *parts = (jobs or Jobs()).spread(calls)
     judgement, estimates = headline(run)
-    findings = judgement, data_used(run), estimates, provenance(run)
-    *opening, closing = render(folder, map(Section, findings), pdf)
+    findings = judgement, estimates, data_used(run), provenance(run)
+    *brief, data, closing = render(folder, map(Section, findings), pdf)
+    sections = [opening, *brief, fits, data, *chain(*parts), closing]
     return join(
         folder / "report.html",
-        f"{method} fit of {run.cohort.name}",
-        [*opening, *chain(*parts), closing],
-        ": ".join(filter(None, [f"Model {run.settings.name}", run.settings.description])),
+        f"{TITLE} fit of {run.cohort.name}",
+        sections,
+        ": ".join(filter(None, [f"Model {run.settings.name}", run.settings.description])) + ".",
         run.cohort.synthetic,
+        _trust(judgement, sections),
     )
-
-
-def write_report(
-    run: Run | str | Path, *, out: str | Path | None = None, pdf: bool = False
-) -> Path:
-    """Write report.html with its figures and tables, by default into the run's folder."""
-    run = load_run(run)
-    folder = run.path if out is None else Path(out)
-    if folder is None:
-        raise InputError("This run was not saved, so its report needs a folder: give out.")
-    return report_in(folder, run, pdf)

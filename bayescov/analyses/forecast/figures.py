@@ -2,7 +2,6 @@
 
 from matplotlib.figure import Figure
 
-from bayescov.analyses.fit.figures.fits import value_span
 from bayescov.analyses.forecast.numbers import Forecast
 from bayescov.report.bands import figure_of, label_figure
 from bayescov.report.findings import INTERVAL
@@ -15,6 +14,7 @@ from bayescov.report.style import (
     draw_swabs,
     literal,
     shared_legend,
+    value_span,
 )
 
 MOST_PEOPLE = 12

@@ -18,8 +18,9 @@ from bayescov.prediction.infectiousness import culture_probability, infectiousne
 from bayescov.prediction.measures import peak
 from bayescov.prediction.newcomers import DRAWS, VAGUE_SD, Population, given_swabs
 from bayescov.prediction.people import population_draws
-from bayescov.prediction.summary import interval, interval_text
-from bayescov.report.findings import INTERVAL, Finding
+from bayescov.prediction.summary import interval_text
+from bayescov.report.findings import Finding
+from bayescov.report.intervals import interval
 from bayescov.run import HierarchicalRun, Run
 from bayescov.support.errors import InputError
 
@@ -42,9 +43,9 @@ class Forecast:
 
 
 def _quantiles(name: str, values: Any) -> dict[str, Any]:
-    tail = (1 - INTERVAL) / 2
-    ends = np.quantile(values, [0.5, tail, 1 - tail], axis=0, method="inverted_cdf")
-    return dict(zip([name, f"{name}_lower", f"{name}_upper"], ends, strict=True))
+    return dict(
+        zip([name, f"{name}_lower", f"{name}_upper"], interval(values).values(), strict=True)
+    )
 
 
 def _one_person(
@@ -52,7 +53,7 @@ def _one_person(
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     assay, infected = person.assay, draws["infection_day"].values[:, 0]
     last = person.swabs["time"].max()
-    before = max(np.ceil(last - min(infected.min(), person.swabs["time"].min())), 1)
+    before = max(np.ceil(last - min(np.quantile(infected, 0.001), person.swabs["time"].min())), 1)
     times = last + np.arange(-before * _POINTS_A_DAY, days * _POINTS_A_DAY + 1) / _POINTS_A_DAY
     expected = expected_curves(person, run.settings, draws, times)[:, 0]
     solved = np.isfinite(expected).all(axis=1)

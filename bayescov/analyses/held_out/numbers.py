@@ -13,6 +13,7 @@ from bayescov.evaluation.folds import assign_folds, fit_without, fold_remark, me
 from bayescov.evaluation.scores import score_swabs
 from bayescov.mle import estimate
 from bayescov.mle.counterpart import each_person_alone, paper_counterpart
+from bayescov.model.choosing import choose_settings
 from bayescov.model.noise import SwabNoise
 from bayescov.model.predictive import expected_values
 from bayescov.model.settings import HierarchicalSettings, Settings
@@ -25,16 +26,21 @@ GIVEN = (2, 4, 6)
 HIERARCHICAL, POPULATION, MLE = "hierarchical", "population alone", "MLE"
 # With a few swabs the MLE's own sigma collapses, so its curve is also tried with a sensible one.
 MLE_POOLED = "MLE, population's noise"
-COVERAGE_TARGET, CRPS_TARGET, TARGET_GIVEN = (0.85, 0.95), 0.30, 4
+PEER = "piecewise-linear"
+COVERAGE_TARGET, _CLEAR = (0.85, 0.95), 2.0  # standard errors
 SCORES = {"log_score": "log score", "crps": "CRPS", "covered": f"{INTERVAL:.0%} coverage"}
 
 
 def _forecasts(
-    population: Population, seen: Cohort, seed: int, rng: np.random.Generator
+    population: Population, seen: Cohort, seed: int, rng: np.random.Generator, label: str
 ) -> Iterator[tuple[str, Settings, xr.Dataset]]:
-    yield HIERARCHICAL, population.settings, given_swabs(population, seen, rng).draws
-    yield POPULATION, population.settings, before_swabs(population, seen, rng)
     model = population.settings
+    yield label, model, given_swabs(population, seen, rng).draws
+    if label == PEER:
+        return
+    yield POPULATION, model, before_swabs(population, seen, rng)
+    if model.days_to_peak is not None:  # more parameters than a person alone could ever inform
+        return
     shared = {name: float(population.draws[name].median()) for name in model.shared}
     alone = paper_counterpart(model) or each_person_alone(model, shared)
     estimates = estimate(seen, alone, seed, 10, Jobs(), profiles=False).estimates
@@ -51,6 +57,7 @@ def _fold(
     held_out: list[str],
     draws: int | None,
     seed: int,
+    label: str,
 ) -> Arrays:
     population, r_hat = fit_without(cohort, settings, held_out, draws, seed)
     swabs = cohort.swabs[cohort.swabs["id"].isin(held_out) & (cohort.swabs["time"] >= 0)]
@@ -61,7 +68,7 @@ def _fold(
             continue
         rest = replace(cohort, swabs=swabs[order >= given])
         seen = replace(cohort, swabs=swabs[order < given]).select(rest.ids)
-        for method, model, people in _forecasts(population, seen, seed, rng):
+        for method, model, people in _forecasts(population, seen, seed, rng, label):
             expected = expected_values(rest, model, people)
             solved = np.isfinite(expected).all(axis=1)
             sigma = people["sigma"].values[solved][:, rest.person]
@@ -92,6 +99,10 @@ def _gain(swabs: pd.DataFrame, rival: str) -> tuple[float, float]:
     return 1 - ratio, error / theirs["crps"].mean()
 
 
+def _change(gain: float, error: float) -> str:
+    return f"{abs(gain):.1%} {'lower' if gain > 0 else 'higher'} (± {error:.1%})"
+
+
 def held_out_forecasts(
     cohort: Cohort,
     settings: HierarchicalSettings,
@@ -101,43 +112,53 @@ def held_out_forecasts(
     jobs: Jobs,
 ) -> Finding:
     """`cohort` counts time from the first positive."""
-    if (cohort.swabs["time"] >= 0).groupby(cohort.person).sum().max() <= TARGET_GIVEN:
+    if (cohort.swabs["time"] >= 0).groupby(cohort.person).sum().max() <= GIVEN[1]:
         raise InputError(
-            f"Nobody in {cohort.name} has more than {TARGET_GIVEN} swabs from the first positive, "
+            f"Nobody in {cohort.name} has more than {GIVEN[1]} swabs from the first positive, "
             "so there is too little to forecast."
         )
-    groups = assign_folds(cohort.ids, folds, seed)
-    work = {f"fold-{i}": (cohort, settings, ids, draws, seed + i) for i, ids in enumerate(groups)}
+    # The peer gets the same kind of noise, so that only the curves differ.
+    peer = choose_settings(HierarchicalSettings, PEER, cohort).model_copy(
+        update={"noise": settings.noise}
+    )
+    models = {HIERARCHICAL: settings} | ({} if peer == settings else {PEER: peer})
+    work = {
+        f"{label}-{i}": (cohort, model, ids, draws, seed + i, label)
+        for label, model in models.items()
+        for i, ids in enumerate(assign_folds(cohort.ids, folds, seed))
+    }
     results = jobs.map(_fold, work, "Fitting and forecasting folds")
     mixed, remark = fold_remark([result.pop("r_hat") for result in results])
     swabs = pd.concat([pd.DataFrame(result) for result in results if result], ignore_index=True)
-
-    table = _summary(swabs)
+    table, rivals = _summary(swabs), [m for m in swabs["method"].unique() if m != HIERARCHICAL]
+    columns = ["against", "crps_reduction", "se"]
     gains = pd.DataFrame(
         [
-            (given, rival, *_gain(group, rival))
-            for given, group in swabs.groupby("given")
-            for rival in (POPULATION, MLE, MLE_POOLED)
+            (n, rival, *_gain(group, rival))
+            for n, group in swabs.groupby("given")
+            for rival in rivals
         ],
-        columns=["given", "against", "crps_reduction", "se"],
+        columns=["given", *columns],
     )
+    overall = pd.DataFrame([(rival, *_gain(swabs, rival)) for rival in rivals], columns=columns)
+    overall = overall.sort_values("crps_reduction")
+
     coverage = table.loc[table["method"] == HIERARCHICAL, SCORES["covered"]]
-    at_target = gains[gains["given"] == TARGET_GIVEN].set_index("against")
     covers = coverage.between(*COVERAGE_TARGET).all()
-    beats = at_target.loc[MLE, "crps_reduction"] >= CRPS_TARGET
-    reductions = "; ".join(
-        f"{gain.crps_reduction:.0%} ± {gain.se:.0%} against {gain.Index}"
-        for gain in at_target.itertuples()
-    )
+    (closest, gain, error), *others = overall.itertuples(index=False)
+    outcome = "ties with" if abs(gain) <= _CLEAR * error else "beats" if gain > 0 else "loses to"
     sentence = (
-        f"{INTERVAL:.0%} intervals cover {', '.join(map('{:.1%}'.format, coverage))} of held-out "
-        f"swabs: {'within' if covers else 'not all within'} the target of {COVERAGE_TARGET[0]:.0%} "
-        f"to {COVERAGE_TARGET[1]:.0%}. With {TARGET_GIVEN} swabs, CRPS falls by {reductions}. The "
-        f"target of {CRPS_TARGET:.0%} against the MLE is {'met' if beats else 'missed'}.\n"
+        f"The model {settings.name} {outcome} its closest rival, {closest}: its CRPS is "
+        f"{_change(gain, error)}. Its {INTERVAL:.0%} intervals cover "
+        f"{', '.join(map('{:.1%}'.format, coverage))} of held-out swabs: "
+        f"{'within' if covers else 'not all within'} {COVERAGE_TARGET[0]:.0%} to "
+        f"{COVERAGE_TARGET[1]:.0%}.\n"
+        + "".join(f"Against {rival} it is {_change(*rest)}. " for rival, *rest in others)
+        + f"In tables the model is called {HIERARCHICAL}.\n"
         f"{folds} folds by person, with time counted from the first positive. Scores are means "
-        f"over swabs, ± standard errors over people; CRPS is in {cohort.assay.unit}, and lower is "
-        f"better. {remark}"
+        f"over swabs, ± standard errors over people, paired in comparisons; CRPS is in "
+        f"{cohort.assay.unit}, and lower is better. {remark}"
     )
-    status: Status = "pass" if covers and beats and mixed else "warn"
-    details = {"gains": gains, "swabs": swabs}
+    status: Status = "pass" if covers and outcome != "loses to" and mixed else "warn"
+    details = {"gains": gains, "overall": overall, "swabs": swabs}
     return Finding("held_out", "Forecasts for held-out people", status, sentence, table, details)

@@ -5,22 +5,73 @@ import pandas as pd
 from scipy.stats import binom
 
 from bayescov.cohort import Cohort
-from bayescov.evaluation.conventions import FALSE_ALARM, interval
-from bayescov.evaluation.folds import from_first_positive
-from bayescov.model.settings import HierarchicalSettings
+from bayescov.evaluation.conventions import FALSE_ALARM
+from bayescov.evaluation.folds import (
+    assign_folds,
+    fit_without,
+    fold_remark,
+    from_first_positive,
+    mean_by_swab,
+)
+from bayescov.model.choosing import choose_settings
+from bayescov.model.settings import HierarchicalSettings, ModelChoice
+from bayescov.ode import SCHUH, System
+from bayescov.prediction.newcomers import given_swabs
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding, Status
+from bayescov.report.intervals import interval
 from bayescov.run.run import pooled_draws
 from bayescov.sampler.posterior import sample_posterior
 from bayescov.sampler.sampling import Sampling
-from bayescov.support.jobs import Jobs
+from bayescov.solver import Floats
+from bayescov.support.errors import InputError
+from bayescov.support.jobs import Arrays, Jobs
+
+
+def settings_for(cohort: Cohort, model: ModelChoice, system: System | None) -> HierarchicalSettings:
+    """Those for hidden days; but a model with a delay learns it from the known days of others."""
+    if cohort.origin != "infection":
+        raise InputError(
+            f"{cohort.name} counts time from {cohort.origin}, so its days of infection are not "
+            "known. Use a challenge study, such as wagstaffe2024."
+        )
+    hidden = choose_settings(HierarchicalSettings, model, from_first_positive(cohort), system)
+    learns = hidden.infection_day is not None and hidden.infection_day.unless_known
+    return choose_settings(HierarchicalSettings, model, cohort, system) if learns else hidden
+
+
+def _fold(
+    cohort: Cohort, settings: HierarchicalSettings, ids: list[str], draws: int | None, seed: int
+) -> Arrays:
+    population, r_hat = fit_without(cohort, settings, ids, draws, seed)
+    hidden = from_first_positive(cohort.select(ids))
+    people = given_swabs(population, hidden, np.random.default_rng(seed)).draws
+    return {"id": hidden.ids, "days": people["infection_day"].values.T, "r_hat": r_hat}
+
+
+def _hidden_days(
+    cohort: Cohort, settings: HierarchicalSettings, sampling: Sampling, folds: int, jobs: Jobs
+) -> tuple[Floats, bool, str]:
+    """Draws (draw, person) of the day of infection, whether to trust them, and why."""
+    if settings.infection_day is not None:
+        samples = sample_posterior(from_first_positive(cohort), settings, sampling, jobs)
+        days = pooled_draws(samples.posterior[["infection_day"]])["infection_day"].values
+        return days, samples.verdict.converged, samples.verdict.sentence
+    work = {
+        f"fold-{i}": (cohort, settings, ids, sampling.draws, sampling.seed + i)
+        for i, ids in enumerate(assign_folds(cohort.ids, folds, sampling.seed))
+    }
+    results = jobs.map(_fold, work, "Fitting folds")
+    by_id = {id: days for r in results for id, days in zip(r["id"], r["days"], strict=True)}
+    mixed, remark = fold_remark([result["r_hat"] for result in results])
+    how = f"The delay was learnt from the known days of the other {folds - 1} of {folds} folds."
+    return np.column_stack([by_id[id] for id in cohort.ids]), mixed, f"{how} {remark}"
 
 
 def onset_recovery(
-    cohort: Cohort, settings: HierarchicalSettings, sampling: Sampling, jobs: Jobs
+    cohort: Cohort, settings: HierarchicalSettings, sampling: Sampling, folds: int, jobs: Jobs
 ) -> Finding:
-    """`cohort` counts time from a known infection; the fit sees only days since first positive."""
-    samples = sample_posterior(from_first_positive(cohort), settings, sampling, jobs)
-    days = pooled_draws(samples.posterior[["infection_day"]])["infection_day"].values
+    """`cohort` counts time from a known infection; a person's own is never seen."""
+    days, converged, remark = _hidden_days(cohort, settings, sampling, folds, jobs)
     table = pd.DataFrame(
         {"id": cohort.ids, "true day": -cohort.first_positive_time, **interval(days)}
     )
@@ -29,18 +80,21 @@ def onset_recovery(
 
     covered, people, error = int(table["covered"].sum()), len(table), table["error"]
     calibrated = binom.cdf(covered, people, INTERVAL) >= FALSE_ALARM
-    assert settings.infection_day is not None
-    guess = np.abs(settings.infection_day.expected("first-positive") - table["true day"]).mean()
+    others = (table["true day"].sum() - table["true day"]) / max(people - 1, 1)
+    guess, guess_error = mean_by_swab((others - table["true day"]).abs() - error.abs(), table["id"])
     sentence = (
         f"{INTERVAL:.0%} intervals hold the true day of infection for {covered} of {people} people"
         f"{'' if calibrated else ', which is too few'}. The median is on average "
         f"{abs(error.mean()):.2f} days too {'late' if error.mean() > 0 else 'early'} (SD "
         f"{error.std():.2f}), and "
-        f"{error.abs().mean():.2f} days from the truth; the prior's guess alone is {guess:.2f} "
-        "days from it.\n"
-        f"Days are counted from each first positive swab. {samples.verdict.sentence}"
+        f"{error.abs().mean():.2f} days from the truth. Guessing the others' mean gap before the "
+        f"first positive is {abs(guess):.2f} ± {guess_error:.2f} days "
+        f"{'worse' if guess > 0 else 'better'}.\n"
+        f"Days are counted from each first positive swab. {remark}"
     )
-    status: Status = "pass" if calibrated and samples.verdict.converged else "warn"
+    if not calibrated and settings.system == SCHUH:
+        sentence += " These equations have no silent phase; --model extended has one."
+    status: Status = "pass" if calibrated and converged else "warn"
     return Finding(
         "onset_recovery", "Recovering a hidden day of infection", status, sentence, table
     )

@@ -1,21 +1,19 @@
-"""Figures of the first infection, and of its treatment."""
+"""Figures of the first infection."""
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayescov.analyses.predict.numbers import Prediction
-from bayescov.analyses.treat.numbers import Treatment
-from bayescov.ode import REFRACTORY, SCHUH, TARGET_CELL
+from bayescov.ode import BUILT_IN
 from bayescov.prediction.features import feature_labels
 from bayescov.prediction.summary import percent, solved
 from bayescov.report.bands import (
     DAYS_LABEL,
-    describe,
     draw_band,
     draw_load_axis,
+    draw_probability_axis,
     figure_of,
     label_figure,
     load_label,
@@ -27,7 +25,6 @@ from bayescov.report.style import (
     GREEN,
     GREY,
     INK,
-    ORANGE,
     SKY,
     VERMILION,
     literal,
@@ -50,13 +47,13 @@ _EVENTS = {
 
 
 def _draw_state(ax: Axes, result: Prediction, name: str) -> None:
-    system, band = result.run.settings.system, result.bands[name]
+    system, band = result.run.settings.ode("This figure"), result.bands[name]
     # Only in the package's own equations is it known what a letter stands for.
-    meaning = _CELLS.get(name) if system in (SCHUH, REFRACTORY, TARGET_CELL) else None
-    if name == "V":
+    meaning = _CELLS.get(name) if system in BUILT_IN.values() else None
+    if name in (*system.measured, "V"):
         draw_band(ax, log10(band), BLUE)
         draw_load_axis(ax, result.run.cohort.assay, float(log10(band).max()))
-        ax.set_ylabel(load_label(result.run.cohort.assay))
+        ax.set_ylabel(load_label(result.run.cohort.assay, name))
     elif name in system.definitions:
         draw_band(ax, band, BLUE)
         ax.axhline(1, color=INK, linestyle=":", linewidth=1, label="R = 1")
@@ -76,19 +73,13 @@ def _draw_state(ax: Axes, result: Prediction, name: str) -> None:
     ax.set(xlabel=DAYS_LABEL, xlim=(0, float(band["time"][-1])))
 
 
-def _probability_axis(ax: Axes, chances: xr.Dataset, label: str) -> None:
-    ax.set(xlabel=DAYS_LABEL, ylabel=label, xlim=(0, float(chances["time"][-1])))
-    ax.set_ylim(-0.02, 1.02)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-
-
 def plot_course(result: Prediction) -> Figure:
     """Every state, and R(t) where the equations define it."""
     names = [str(name) for name in result.bands if name != "B_thres"]
     figure, axes = figure_of(len(names), (3.9, 2.9), 3)
     for ax, name in zip(axes, names, strict=True):
         _draw_state(ax, result, name)
-    label_figure(figure, result.run, f"{describe(result.shown)}.")
+    label_figure(figure, result.run, f"{result.shown.with_bands}.")
     shared_legend(figure)
     return figure
 
@@ -129,28 +120,7 @@ def plot_clearance(result: Prediction) -> Figure:
     chances = result.probabilities
     for name, (label, colour, dashes) in _EVENTS.items():
         ax.plot(chances["time"], chances[name], dashes, color=colour, label=label)
-    _probability_axis(ax, chances, "Probability")
+    draw_probability_axis(ax, chances, "Probability")
     label_figure(figure, result.run, f"{result.shown.description}.")
-    shared_legend(figure)
-    return figure
-
-
-def plot_treatment(result: Treatment) -> Figure:
-    """V, and the probabilities of a detectable load and a positive culture, in both arms."""
-    figure, axes = new_figure(2, 2, panel=(5.0, 2.9), sharex=True)
-    load, regimen, chances = log10(result.bands["V"]), result.regimen, result.probabilities
-    for own, arm, colour in zip(axes, ("untreated", "treated"), (GREY, BLUE), strict=False):
-        draw_band(own, load.sel(arm=arm), colour, arm.capitalize())
-        draw_load_axis(own, result.run.cohort.assay, float(load.max()), arm == "treated")
-        for ax, event in zip(axes[2:], chances, strict=True):
-            ax.plot(chances["time"], chances[event].sel(arm=arm), color=colour, linewidth=1.8)
-    axes[1].plot(load["time"], load.sel(arm="untreated", quantile=0.5), color=GREY, linewidth=1)
-    axes[0].set_ylabel(load_label(result.run.cohort.assay))
-    _probability_axis(axes[2], chances, "Probability of a detectable load")
-    _probability_axis(axes[3], chances, "Probability of a positive culture")
-    for ax in axes[1:]:
-        ax.axvspan(regimen.start, regimen.end, color=ORANGE, alpha=0.2, lw=0, label="Course")
-    text = f"Scenario, not an estimate: {regimen}, in {describe(result.shown)}."
-    label_figure(figure, result.run, text)
     shared_legend(figure)
     return figure

@@ -15,6 +15,7 @@ from bayescov.prediction.features import (
     has_threshold,
     is_cleared,
     key_features,
+    lingering_advice,
     log10_limit,
     meaning_of_cleared,
 )
@@ -47,7 +48,7 @@ def predict_infection(
 ) -> Prediction:
     require_between("days", days, 1, LAST_DAY, "the last day to follow the infection to")
     require_sampling(draws, seed)
-    groups, system = choose_people(run, individual, draws, seed), run.settings.system
+    system, groups = run.settings.ode("predict"), choose_people(run, individual, draws, seed)
     tables = [
         people.measure(days, lambda start: [key_features(start, run.cohort.assay, days)])
         for people in groups
@@ -57,7 +58,10 @@ def predict_infection(
     derived = ("R",) * ("R" in system.definitions) + ("B_thres",) * has_threshold(system)
     start = groups[0].thinned(summary.BAND_DRAWS).infected()
     course = follow(start, drawing_grid(0, days), derived=derived)
-    bands, chances = summary.bands(course, tuple(course.curves)), _probabilities(run, course)
+    bands, chances = (
+        summary.bands(course, tuple(course.curves), measured=False),
+        _probabilities(run, course),
+    )
     findings = {
         "basis": summary.basis("prediction_basis", run, groups, table),
         "features": _features(run, groups[0], table, days, bands),
@@ -69,13 +73,13 @@ def predict_infection(
 
 
 def _probabilities(run: Run, course: Course) -> xr.Dataset:
-    load, kept = course["V"], ~course.failed
+    load, kept = course.load, ~course.failed
     # Virus that has yet to appear has not been cleared.
     past_peak = np.arange(load.shape[1]) >= load.argmax(axis=1)[:, None]
     events = {
         "detectable": log10_load(load) > log10_limit(run.cohort.assay),
         "culture_positive": culture_probability(load),
-        "cleared": is_cleared(run.settings.system, course) & past_peak,
+        "cleared": is_cleared(course.start.system, course) & past_peak,
     }
     means = {name: ("time", event[kept].mean(axis=0)) for name, event in events.items()}
     return xr.Dataset(means, {"time": course.times})
@@ -119,6 +123,7 @@ def _clearance(run: Run, table: pd.DataFrame, days: float, chances: xr.Dataset) 
         "equations are deterministic, so virus below that level can grow again; what they say "
         "beyond the last swab is an extrapolation."
     )
+    sentence += lingering_advice(run.settings, 1 - cleared.mean().iloc[0], days)
     shown, details = pd.DataFrame(counts).reset_index(), {"by_day": summary.long_table(chances)}
     return Finding("prediction_clearance", "Clearance", "info", sentence, shown, details)
 

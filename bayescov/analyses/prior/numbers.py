@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bayescov.cohort import NEGATIVE, Cohort
-from bayescov.evaluation.conventions import FALSE_ALARM, interval, named, order_statistics
+from bayescov.evaluation.conventions import FALSE_ALARM, named
 from bayescov.model.noise import SwabNoise
 from bayescov.model.predictive import expected_curves, expected_values
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.report.findings import INTERVAL, Finding, Status
+from bayescov.report.intervals import interval, quantiles
 from bayescov.run.run import pooled_draws
 from bayescov.sampler.groups import sample_prior
 from bayescov.solver import Floats, Integers, edges_of
@@ -63,7 +64,7 @@ def prior_predictive(cohort: Cohort, settings: HierarchicalSettings, seed: int) 
     swabs = swabs.reshape(-1, len(times))
     tail = (1 - INTERVAL) / 2
     levels = {"lowest": tail, "low": 0.25, "median": 0.5, "high": 0.75, "highest": 1 - tail}
-    band = dict(zip(levels, order_statistics(swabs, levels.values()), strict=True))
+    band = dict(zip(levels, quantiles(swabs, levels.values()), strict=True))
 
     sentence = (
         f"The priors did not expect these data: {named(surprising)}. Check that they suit this "

@@ -1,6 +1,7 @@
 """All of the paper's analyses of one set of estimates."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,18 @@ from bayescov.analyses.reproduce.comparison import RATES, trajectories
 from bayescov.analyses.reproduce.published import GAP, TWO_OPTIMA
 from bayescov.analyses.reproduce.simulation import KEY_FEATURES, SimulationStudy
 from bayescov.cohort import Cohort, read_cohort
-from bayescov.model.settings import read_settings
+from bayescov.model.choosing import read_problem
+from bayescov.model.settings import MleSettings, read_settings
 from bayescov.ode import SCHUH
 from bayescov.prediction.course import drawing_grid, even_grid
 from bayescov.prediction.features import FEATURES, HORIZON
 from bayescov.prediction.reinfection import Reinfection, predict_reinfection
 from bayescov.prediction.summary import long_table
 from bayescov.report.findings import Finding, Status
-from bayescov.run import MleRun, Run
+from bayescov.run import MleRun, Run, load_run
+from bayescov.run.fitting import announce, run_mle
 from bayescov.support.errors import InputError
+from bayescov.support.jobs import Jobs
 
 REINFECTED = "432192"
 _FIGURE_6_RATES = {"p_V": 200.0, "p_B": 1e-8, "d_B": 1e-2}
@@ -41,7 +45,16 @@ class Reproduction:
     findings: dict[str, Finding]
 
 
-def require_paper_fit(run: Run) -> MleRun:
+def paper_fit(run: str | Path | Run | None, seed: int, cores: int | None) -> MleRun:
+    if run is not None:
+        return _require_paper_fit(load_run(run))
+    problem = read_problem(MleSettings, "ke2022", None, None)
+    with Jobs(cores, progress=True) as jobs:
+        announce(jobs, *problem)
+        return run_mle(*problem, seed, 10, jobs)
+
+
+def _require_paper_fit(run: Run) -> MleRun:
     labels = {"name", "description"}
     if not (
         isinstance(run, MleRun)

@@ -1,0 +1,31 @@
+"""Which conclusions rest on the priors?"""
+
+from typing import TYPE_CHECKING
+
+from bayescov.options.common import AnyRun, Out, Pdf, Seed, itself, runs_folder
+from bayescov.options.flags import Command
+
+if TYPE_CHECKING:
+    from bayescov.report.findings import Finding
+
+
+@Command("validate sensitivity", "sensitivity.html", runs_folder, itself)
+def validate_sensitivity(
+    run: AnyRun,
+    *,
+    seed: Seed = 1,
+    out: Out = None,
+    pdf: Pdf = False,
+) -> "Finding":
+    """Name the conclusions of a run that rest on the prior."""
+    from bayescov.analyses.sensitivity.figures import plot_prior_sensitivity
+    from bayescov.analyses.sensitivity.numbers import prior_sensitivity
+    from bayescov.evaluation.running import Check
+    from bayescov.run import load_run
+
+    caption = "How far each quantity moves when the prior or the likelihood is raised to a power."
+    opened, check = (
+        load_run(run),
+        Check("sensitivity.html", plot_prior_sensitivity, caption, out, pdf),
+    )
+    return check.run(lambda _: [prior_sensitivity(opened, seed)], opened.cohort)[0]

@@ -9,8 +9,9 @@ from arviz_stats.base import array_stats
 from bayescov.evaluation.conventions import named
 from bayescov.model.hierarchical import hierarchical_model
 from bayescov.model.population import new_people
+from bayescov.ode import Formula
 from bayescov.prediction.exposure import PAPER_VARIANTS, Variant, missing_for_reinfection, outcomes
-from bayescov.prediction.features import HORIZON, key_features
+from bayescov.prediction.features import HORIZON, curve_features, key_features
 from bayescov.prediction.people import NEW, People
 from bayescov.report.findings import Finding, Status
 from bayescov.run import HierarchicalRun, Run
@@ -36,12 +37,18 @@ def _conclusions(run: HierarchicalRun, population: xr.Dataset, seed: int) -> dic
     def by_draw(table: pd.DataFrame, values: pd.Series) -> Floats:
         return values.astype(float).mask(table["failed"]).groupby(table["draw"]).mean().to_numpy()
 
-    first = people.measure(HORIZON, lambda start: [key_features(start, assay)])
-    conclusions = {
-        "log10 peak load": by_draw(first, first["log10_peak"]),
-        "Infectious days": by_draw(first, first["infectious_days"]),
-        f"P(cleared by day {HORIZON:g})": by_draw(first, first["cleared"]),
+    if isinstance(run.settings.system, Formula):
+        first = curve_features(run.settings, people.rows, assay, 0.25).assign(
+            draw=people.rows["draw"]
+        )
+    else:
+        first = people.measure(HORIZON, lambda start: [key_features(start, assay)])
+    labels = {
+        "log10_peak": "log10 peak load",
+        "infectious_days": "Infectious days",
+        "cleared": f"P(cleared by day {HORIZON:g})",
     }
+    conclusions = {text: by_draw(first, first[n]) for n, text in labels.items() if n in first}
     if not missing_for_reinfection(run.settings.system):
         second = people.measure(HORIZON, lambda start: outcomes(start, HORIZON, _VARIANTS, assay))
         for scenario, rows in second.groupby("scenario", sort=False):

@@ -1,0 +1,48 @@
+"""What would an antiviral course do?"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from bayescov.options.common import (
+    AnyRun,
+    Draws,
+    Individual,
+    Out,
+    Pdf,
+    Seed,
+    brief_findings,
+    runs_folder,
+)
+from bayescov.options.flags import Command, Flag
+
+if TYPE_CHECKING:
+    from bayescov.analyses.treat.numbers import Treatment
+
+
+@Command("treat", "treat.html", runs_folder, brief_findings)
+def treat(
+    run: AnyRun,
+    *,
+    efficacy: Annotated[float, Flag("The fraction of virus production blocked.")] = 0.9,
+    start: Annotated[float, Flag("The course's first day, counted from infection.")] = 5.0,
+    days: Annotated[float, Flag("The length of the course.")] = 5.0,
+    individual: Individual = None,
+    draws: Draws = 4000,
+    seed: Seed = 1,
+    out: Out = None,
+    pdf: Pdf = False,
+) -> "Treatment":
+    """Simulate an antiviral course, against the same draws untreated.
+
+    The other arguments are those of `predict`.
+    """
+    from bayescov.analyses.treat.numbers import Regimen, predict_treatment
+    from bayescov.run.storage import open_for
+
+    regimen = Regimen(efficacy, start, days)
+    result = predict_treatment(open_for(run, out), regimen, individual, draws, seed)
+    if out is not None:
+        from bayescov.analyses.treat.page import write_treatment
+
+        write_treatment(result, Path(out), pdf)
+    return result

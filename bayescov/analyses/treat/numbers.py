@@ -58,9 +58,10 @@ class Regimen:
     def arms(self, start: Moment, step: float = GRID_STEP) -> dict[str, Course]:
         marks = sorted({0.0, self.start, self.end, self.end + _WASHOUT, self.end + FOLLOW_UP})
         times = np.unique(np.hstack([even_grid(a, b, step) for a, b in pairwise(marks)]))
+        blocked = {"epsilon": start.system.amount}
         changes = [
-            Change(self.start, {"epsilon": self.efficacy}),
-            Change(self.end, {"epsilon": start["epsilon"]}),
+            Change(self.start, blocked, self.efficacy),
+            Change(self.end, blocked, start["epsilon"]),
         ]
         return {"untreated": follow(start, times), "treated": follow(start, times, changes)}
 
@@ -83,7 +84,7 @@ class Treatment:
 
 
 def _arm_outcomes(course: Course, regimen: Regimen, assay: Assay) -> dict[str, Any]:
-    times, log_load = course.times, log10_load(course["V"])
+    times, log_load = course.times, log10_load(course.load)
     excess = log_load - log10_limit(assay)
     # A course can start before the virus is detectable, and only a later negative counts.
     positive = first_rise(times, excess)
@@ -113,7 +114,7 @@ def outcomes(start: Moment, regimen: Regimen, assay: Assay) -> dict[str, Any]:
 def predict_treatment(
     run: Run, regimen: Regimen, individual: str | None, draws: int, seed: int
 ) -> Treatment:
-    system, assay = run.settings.system, run.cohort.assay
+    system, assay = run.settings.ode("treat"), run.cohort.assay
     if "epsilon" not in system.parameters:
         raise InputError(
             f"The equations {system.name} cannot be treated: they lack the parameter epsilon. "
@@ -156,7 +157,7 @@ def _curves(people: People, regimen: Regimen, assay: Assay) -> tuple[xr.Dataset,
     kept, bands, chances = ~(arms["treated"].failed | arms["untreated"].failed), [], []
     for course in arms.values():
         bands.append(summary.bands(course, ("V",), kept))
-        load = course["V"][kept]
+        load = course.load[kept]
         means = {
             "detectable": ("time", (load > 10 ** log10_limit(assay)).mean(axis=0)),
             "culture_positive": ("time", culture_probability(load).mean(axis=0)),

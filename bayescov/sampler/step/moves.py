@@ -137,7 +137,7 @@ class Chain:
         fit, common, forces = self.proposals, self.common, []
         step = stride * float(fit.hmc_step) * math.exp(self.rng.uniform(-0.6, 0.2))
         momentum = self.rng.standard_normal(len(fit.hmc_axes))
-        gain = momentum @ momentum / 2 - self._collapsed(pool, self.population)[0]
+        gain = float(momentum @ momentum) / 2 - self._collapsed(pool, self.population)[0]
         for _ in range(min(math.ceil(_TRAJECTORY / fit.hmc_step), leapfrogs)):
             common = common + step / 2 * momentum @ fit.hmc_axes
             forces.append(self._force(pool, common))
@@ -145,7 +145,7 @@ class Chain:
             common += step / 2 * momentum @ fit.hmc_axes
         population = self.densities.population(common)
         accepted, chance = self._accepts(
-            gain - momentum @ momentum / 2 + self._collapsed(pool, population)[0]
+            gain - float(momentum @ momentum) / 2 + self._collapsed(pool, population)[0]
         )
         if accepted:
             self.common, self.population = common, population

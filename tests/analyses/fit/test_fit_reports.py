@@ -11,6 +11,7 @@ from matplotlib.text import Text
 
 import bayescov
 from bayescov import InputError, plots
+from bayescov.analyses.fit.findings.answers import answers
 from bayescov.analyses.fit.findings.people import individual_fits
 from bayescov.analyses.fit.page import headline
 from bayescov.support.files import read_csv
@@ -46,7 +47,8 @@ def test_hierarchical_report_has_every_section_and_keeps_ids_as_text(
     run = with_nuts_statistics(reshaped(example_posterior, ODD_IDS, 2, 150))
     page = report_without_warnings(run, tmp_path)
     assert sections(page) == [
-        *("verdict", "data_used", "population", "convergence", "nuts", "pairs", "prior", "fits"),
+        *("answers", "verdict", "population", "fits", "data_used", "convergence", "nuts", "pairs"),
+        "prior",
         *("loo", "vpc", "residuals", "misfit", "shrinkage", "modes", "default_reinfection"),
         "provenance",
     ]
@@ -59,7 +61,7 @@ def test_hierarchical_report_has_every_section_and_keeps_ids_as_text(
     assert all(f"<td>{html.escape(id)}</td>" in page for id in ODD_IDS)
     assert set(read_csv(tmp_path / "fits.csv")["id"]) == set(ODD_IDS)
 
-    files = {path.name for path in tmp_path.iterdir()}
+    files = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.*")}
     assert set(re.findall('href="([^#].*?)"', page)) == files - {"report.html"}
     assert not files & {"reinfection.csv", *(p.name for p in example_posterior.path.iterdir())}
     for name in files:
@@ -92,7 +94,7 @@ def test_mle_report_leaves_the_run_alone_and_loads_no_sampler(example_mle):
     assert (done.returncode, done.stdout.strip(), done.stderr) == (0, "", "")
     assert all(path.read_bytes() == content for path, content in before.items())
     assert sections((example_mle.path / "report.html").read_text("utf-8")) == [
-        *("verdict", "data_used", "population", "fits", "waterfalls", "bounds"),
+        *("answers", "verdict", "population", "fits", "data_used", "waterfalls", "bounds"),
         *("identifiability", "provenance"),
     ]
 
@@ -143,3 +145,24 @@ def test_wrong_requests_name_the_remedy(example_mle):
 
 def test_every_exported_figure_exists():
     assert all(getattr(plots, name).__name__ == name for name in plots.__all__)
+
+
+def test_a_report_opens_with_the_middle_persons_course(run_of, reference, tmp_path):
+    rates = {"p_V": 200.0, "p_B": 1e-7, "d_B": 0.03}
+    run = run_of(p_V=[150, 200, 300], p_B=[1e-6, 1e-7, 1e-8], d_B=[0.03] * 3)
+    times = np.linspace(0, 30, 30_001)
+    load = reference(rates, (0, 30))(times)[2]
+    peak, rise, _ = answers(run).table["median"]
+    assert (peak, rise) == pytest.approx((np.log10(load.max()), times[load.argmax()]), abs=0.02)
+
+
+def test_one_page_links_a_runs_analyses_and_spares_a_users_own(example_mle):
+    folder = example_mle.path
+    bayescov.treat(example_mle, out=folder)
+    bayescov.predict(example_mle, out=folder)
+    index = (folder / "index.html").read_text("utf-8")
+    assert {"treat.html", "predict.html"} <= set(re.findall('href="(.*?)"', index))
+    assert "the median peak is" in index
+    (folder / "index.html").write_text("mine")
+    bayescov.treat(example_mle, out=folder)
+    assert (folder / "index.html").read_text() == "mine"

@@ -16,7 +16,16 @@ from bayescov.cohort import Assay, Cohort
 from bayescov.evaluation.conventions import axis_label, on_axis
 from bayescov.report.findings import INTERVAL, LOWER, UPPER
 from bayescov.report.panels import SMALL, Panels, RunOrFolder, run_of, short, title
-from bayescov.report.style import BLUE, GREY, INK, VERMILION, draw_assay_axis, draw_swabs, literal
+from bayescov.report.style import (
+    BLUE,
+    GREY,
+    INK,
+    VERMILION,
+    draw_assay_axis,
+    draw_swabs,
+    literal,
+    value_span,
+)
 from bayescov.run import HierarchicalRun, MleRun, load_run
 from bayescov.support.errors import InputError
 
@@ -28,15 +37,6 @@ def value_label(assay: Assay) -> str:
     if assay.scale == "log10":
         return f"Viral load ({literal(assay.unit)})"
     return f"{literal(assay.unit)} (cycles; more virus is higher)"
-
-
-def value_span(cohort: Cohort) -> tuple[float, float]:
-    """From a little less virus than the detection limit to a little more than any swab's."""
-    assay = cohort.assay
-    loads = assay.log10_load(cohort.swabs["value"])
-    floor, top = min(assay.log10_load(assay.limit), loads.min()), loads.max()
-    reach = max(top - floor, 3)
-    return assay.value(floor - 0.12 * reach), assay.value(floor + reach + 1.7)
 
 
 def _within_reach(values: pd.Series, span: tuple[float, float]) -> np.ndarray:
@@ -66,6 +66,24 @@ def _chosen(cohort: Cohort, ids: Iterable[str]) -> list[str]:
     if not 1 <= len(chosen) <= _MOST_PANELS:
         raise InputError(f"Give 1 to {_MOST_PANELS} ids for one figure, not {len(chosen)}.")
     return chosen
+
+
+def plot_overview(run: RunOrFolder) -> Figure:
+    """The swabs and curves of everyone whom `plot_fits` shows, in one panel."""
+    run = load_run(run)
+    curves, span = individual_fits(run).details["curves"], value_span(run.cohort)
+    cohort, panels = run.cohort.select(curves["id"].unique()), Panels(run, 1, 1, (8.6, 2.9))
+    ax, times = panels.add(0, ticks=8), curves["time"].unique()
+    medians = _within_reach(curves["median"], span).reshape(-1, len(times))
+    ax.plot(times, medians.T, c=BLUE, lw=0.7, alpha=0.35)
+    ax.lines[0].set_label("Each person's curve")
+    draw_swabs(ax, cohort.swabs, size=2.2)
+    for line in ax.lines[len(medians) :]:
+        line.set(markeredgewidth=0.4, alpha=0.6)
+    ax.plot(times, np.median(medians, axis=0), c=VERMILION, lw=2.2, label="Middle curve")
+    draw_assay_axis(ax, cohort, span)
+    ax.set(xlabel=cohort.time_label, ylabel=value_label(cohort.assay), xlim=times[[0, -1]])
+    return panels.finish()
 
 
 def plot_fits(run: RunOrFolder, ids: Iterable[str] | None = None) -> Figure:

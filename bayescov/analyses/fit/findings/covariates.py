@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescov.model.covariates import Term, covariate_terms, rate_matrix
-from bayescov.prediction.course import Moment
-from bayescov.prediction.features import HORIZON, key_features
+from bayescov.model.covariates import Term, covariate_terms
+from bayescov.model.population import natural_values, trait_means, trait_shifts
+from bayescov.prediction.features import HORIZON, curve_features
 from bayescov.prediction.people import DRAWS, population_draws
-from bayescov.prediction.summary import interval, interval_text
+from bayescov.prediction.summary import interval_text
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding, Status
+from bayescov.report.intervals import interval
 from bayescov.run import HierarchicalRun, Run
 
 FOLD_CHANGE, DAYS = "fold change", "difference in days"
@@ -22,7 +23,8 @@ def covariate_findings(run: Run) -> list[Finding]:
     if not isinstance(run, HierarchicalRun):
         return []
     terms = covariate_terms(run.settings, run.cohort)
-    return [_on_rates(run, terms), _on_infection(run, terms)] if terms else []
+    on_rates = any(term.rate in run.settings.individual for term in terms)
+    return [_on_rates(run, terms), _on_infection(run, terms)] if on_rates else []
 
 
 def _row(contrast: str, quantity: str, measure: str, values: Any) -> dict[str, Any]:
@@ -34,7 +36,7 @@ def _row(contrast: str, quantity: str, measure: str, values: Any) -> dict[str, A
 
 def _on_rates(run: HierarchicalRun, terms: list[Term]) -> Finding:
     folds = 10 ** population_draws(run, DRAWS)["effect"].values.T
-    pairs = list(zip(terms, folds, strict=True))
+    pairs = [pair for pair in zip(terms, folds, strict=True) if pair[0].rate != "peak_day"]
     table = pd.DataFrame([_row(term.contrast, term.rate, FOLD_CHANGE, f) for term, f in pairs])
     clear = [
         f"{term.contrast} multiplies {term.rate} by {interval_text(fold)}"
@@ -51,14 +53,14 @@ def _on_rates(run: HierarchicalRun, terms: list[Term]) -> Finding:
 
 def _on_infection(run: HierarchicalRun, terms: list[Term]) -> Finding:
     settings, draws = run.settings, population_draws(run, _INFECTION_DRAWS)
-    rates, shared = list(settings.individual), {n: draws[n].values for n in settings.shared}
+    shared, average = {n: draws[n].values for n in settings.shared}, trait_means(settings, draws)
 
     def typical_person(contrast: str | None) -> pd.DataFrame:
-        effects = draws["effect"].values * [term.contrast == contrast for term in terms]
-        means = 10 ** (draws["pop_mean"].values + effects @ rate_matrix(terms, rates))
-        parameters = settings.constants | shared | dict(zip(rates, means.T, strict=True))
-        start = Moment.of_infection(settings.system, parameters)
-        features = pd.DataFrame(key_features(start, run.cohort.assay))
+        design = np.array([term.contrast == contrast for term in terms])
+        rates = natural_values(
+            settings, average + trait_shifts(settings, draws, terms, design), shared
+        )
+        features = curve_features(settings, rates | shared, run.cohort.assay)
         duration = features["days_to_peak"] + features["days_peak_to_undetectable"]
         return features.assign(duration=duration)
 

@@ -11,6 +11,7 @@ from bayescov.analyses.fit.findings.bins import days_in_words, time_bins
 from bayescov.analyses.fit.findings.residuals import residuals
 from bayescov.cohort import NEGATIVE, Cohort
 from bayescov.evaluation.conventions import FALSE_ALARM
+from bayescov.ode import SCHUH
 from bayescov.report.findings import Finding
 from bayescov.run import HierarchicalRun
 
@@ -96,7 +97,14 @@ def departures(cohort: Cohort, swabs: pd.DataFrame) -> pd.DataFrame:
 def _advice(run: HierarchicalRun, measures: set[str]) -> Iterator[str]:
     if "fraction of outliers" in measures and run.settings.noise.distribution == "normal":
         yield "Student-t noise, as in the model hierarchical-student, gives outliers less weight."
-    if "mean residual" in measures and run.settings.infection_day is None:
+    shape = {"fraction negative", "mean residual", "correlation of successive residuals"}
+    if shape & measures and run.settings.system == SCHUH:
+        yield "With --model extended, growth starts after a delay and the fall has a tail."
+    if (
+        "mean residual" in measures
+        and run.settings.infection_day is None
+        and run.cohort.origin != "infection"
+    ):
         yield "Estimating each day of infection, as hierarchical-onset does, may mend the timing."
     if "mean residual" in measures and run.cohort.origin == "peak":
         yield (

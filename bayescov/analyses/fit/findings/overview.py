@@ -1,4 +1,4 @@
-"""What a report opens with: whether the fit converged, and on which data."""
+"""Whether the fit converged, and on which data."""
 
 import pandas as pd
 

@@ -6,17 +6,18 @@ import xarray as xr
 
 from bayescov.analyses.fit.findings.population import individual_estimates
 from bayescov.cohort import Cohort
-from bayescov.evaluation.conventions import generator, interval, named, once_a_run
+from bayescov.evaluation.conventions import generator, named, once_a_run
 from bayescov.model.noise import SwabNoise
 from bayescov.model.predictive import expected_curves
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding
+from bayescov.report.intervals import interval
 from bayescov.run import MleRun, Run
 from bayescov.solver import Floats
 from bayescov.support.thinning import evenly
 
 MOST_SHOWN = 60
 _WORST_SHOWN, _SAMPLED = 16, 40
-CURVE_DRAWS = 410  # so many that the evenly spread noise includes its 5% and 95% points
+CURVE_DRAWS = 401  # so many that the evenly spread noise includes its 5% and 95% points
 _TIMES = 101
 _DAYS_BEFORE_FIRST_POSITIVE = 3
 
@@ -64,7 +65,9 @@ def curve_bands(run: Run, draws: xr.Dataset, times: Floats) -> pd.DataFrame:
     """
     curves = expected_curves(run.cohort, run.settings, draws, times)
     # Evenly spread noise gives steadier bands than random noise would.
-    spread = generator(run, "bands").permutation((np.arange(CURVE_DRAWS) + 0.5) / CURVE_DRAWS)
+    spread = generator(run, "bands").permutation(
+        np.linspace(0, 1, CURVE_DRAWS).clip(1e-3, 1 - 1e-3)
+    )
     noise = SwabNoise.of(run.cohort, run.settings).quantiles(spread)
     rows = np.arange(CURVE_DRAWS) % len(curves)
     swabs = interval(curves[rows] + (noise[:, None] * draws["sigma"].values[rows])[..., None])

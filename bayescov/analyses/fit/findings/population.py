@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayescov.evaluation.conventions import interval, named, once_a_run
+from bayescov.evaluation.conventions import named, once_a_run
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding
+from bayescov.report.intervals import interval
 from bayescov.run import HierarchicalRun
 from bayescov.sampler.convergence import scalar_draws
 from bayescov.solver import Floats
@@ -19,6 +20,9 @@ _MEANINGS = {
     r"log10_(.*)": "log10 {}, the same in everyone",
     "noise_mean": "mean of ln sigma",
     "noise_sd": "SD of ln sigma between people",
+    "peak_day_mean": "mean day of the peak",
+    "peak_day_sd": "SD of the day of the peak, in days",
+    r"peak_day_corr\[(.*)\]": "correlation of the day of the peak and log10 {}",
     "infection_day_mean": "mean day of infection",
     "infection_day_sd": "SD of the day of infection, in days",
 }
@@ -118,7 +122,7 @@ def prior_and_posterior(run: HierarchicalRun) -> Finding:
 def paired_draws(run: HierarchicalRun) -> dict[str, Floats]:
     """The means, SDs and shared rates: as many as a pair plot can show."""
     draws = population_draws(run)
-    kinds = ("pop_mean", "pop_sd", "log10_", "infection_day")
+    kinds = ("pop_mean", "pop_sd", "log10_", "infection_day", "peak_day_mean", "peak_day_sd")
     names = [name for kind in kinds for name in draws if name.startswith(kind)]
     return {name: draws[name].ravel() for name in names[:_MOST_PAIRED]}
 

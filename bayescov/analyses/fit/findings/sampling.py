@@ -29,7 +29,7 @@ def followed_draws(run: HierarchicalRun) -> dict[str, Floats]:
     draws = {name: x for name, x in draws.items() if name in slowest[: _MOST_FOLLOWED - 1]}
     row = _slowest_people(run).sort_values("ess_bulk").iloc[0]
     name, own = row["parameter"], run.posterior[row["parameter"]].sel(individual=row["id"])
-    scale = "log10 " if name in run.settings.individual else ""
+    scale = "log10 " if name in (*run.settings.individual, *run.settings.derived) else ""
     return draws | {f"{scale}{name} of {row['id']}": on_axis(name, own.values)}
 
 

@@ -58,7 +58,7 @@ def shrinkage(run: HierarchicalRun) -> Finding:
         spread = {key: pd.Series(on_axis(str(name), own[key])).std() for key in ("mle", "median")}
         rows.append(
             {
-                "parameter": f"log10 {name}" if name in run.settings.individual else name,
+                "parameter": f"log10 {name}" if name in run.settings.varying else name,
                 "SD of MLEs": spread["mle"],
                 "SD of posterior medians": spread["median"],
                 "shrinkage": 1 - spread["median"] / spread["mle"] if spread["mle"] else np.nan,

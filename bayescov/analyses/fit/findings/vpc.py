@@ -7,17 +7,12 @@ from scipy.stats import rankdata
 
 from bayescov.analyses.fit.findings.bins import days_in_words, time_bins
 from bayescov.cohort import NEGATIVE
-from bayescov.evaluation.conventions import (
-    FALSE_ALARM,
-    generator,
-    interval,
-    once_a_run,
-    order_statistics,
-)
+from bayescov.evaluation.conventions import FALSE_ALARM, generator, once_a_run
 from bayescov.model.noise import SwabNoise
 from bayescov.model.population import new_people
 from bayescov.model.predictive import expected_values
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding
+from bayescov.report.intervals import interval, quantiles
 from bayescov.run import HierarchicalRun
 from bayescov.solver import Floats
 
@@ -67,7 +62,7 @@ def predictive_check(run: HierarchicalRun) -> Finding:
     (index, bins), names = time_bins(run.cohort), [*PERCENTILES, FRACTION_NEGATIVE]
     by_bin = np.empty((count + 1, len(names), len(bins)))
     for i in bins.index:
-        percentiles = order_statistics(load[:, index == i], PERCENTILES.values(), axis=1)
+        percentiles = quantiles(load[:, index == i].T, PERCENTILES.values())
         by_bin[:, :-1, i] = sign * percentiles.T
         by_bin[:, -1, i] = negative[:, index == i].mean(axis=1)
     statistics = by_bin.reshape(count + 1, -1)

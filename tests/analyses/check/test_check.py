@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 import typer
-from typer.testing import CliRunner
-
 from bayescov.cli.data import check, data
 from bayescov.cli.table_options import with_table_options
+from typer.testing import CliRunner
+
 from bayescov.cohort.options import Options
 from bayescov.support.errors import InputError
 

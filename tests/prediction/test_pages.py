@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 import bayescov
+from bayescov.analyses.fit.prediction_sections import covariate_sections, reinfection_sections
 from bayescov.analyses.predict.figures import plot_features
 from bayescov.model.settings import Covariate
-from bayescov.report.predictions import covariate_sections, reinfection_sections
 from bayescov.run import save_run
 from bayescov.support.files import read_csv
 
@@ -70,6 +70,7 @@ def test_covariate_effects_match_scipy(example_posterior, reference):
     posterior = xr.Dataset(
         {
             "pop_mean": (("chain", "draw", "parameter"), [[np.log10(list(rates.values()))] * 3]),
+            "noise_mean": (("chain", "draw"), [[1.0] * 3]),
             "effect": (("chain", "draw", "term"), np.log10([[[2.0], [4.0], [8.0]]])),
         },
         {"chain": [0], "draw": range(3), "individual": run.cohort.ids},

@@ -4,6 +4,7 @@ from bayescov.support.lazy import lazy_getattr
 
 _HOMES = {
     "plot_cohort": "analyses.check.figures",
+    "plot_overview": "analyses.fit.figures.fits",
     "plot_fits": "analyses.fit.figures.fits",
     "plot_modes": "analyses.fit.figures.fits",
     "plot_convergence": "analyses.fit.figures.posterior",
@@ -22,10 +23,10 @@ _HOMES = {
     "plot_course": "analyses.predict.figures",
     "plot_features": "analyses.predict.figures",
     "plot_clearance": "analyses.predict.figures",
-    "plot_treatment": "analyses.predict.figures",
+    "plot_treatment": "analyses.treat.figures",
     "plot_reinfection": "prediction.reinfection_figure",
-    "plot_reinfection_map": "prediction.reinfection_figure",
-    "plot_reinfection_by_day": "prediction.reinfection_figure",
+    "plot_reinfection_map": "analyses.reinfect.figures",
+    "plot_reinfection_by_day": "analyses.reinfect.figures",
     "plot_covariate_effects": "analyses.fit.figures.covariates",
     "plot_paper_fits": "analyses.reproduce.figures",
     "plot_paper_errors": "analyses.reproduce.figures",
@@ -34,12 +35,12 @@ _HOMES = {
     "plot_paper_long_term": "analyses.reproduce.figures",
     "plot_paper_reproduction_number": "analyses.reproduce.figures",
     "plot_forecast": "analyses.forecast.figures",
-    "plot_prior_predictive": "plots.studies",
-    "plot_prior_sensitivity": "plots.studies",
-    "plot_calibration": "plots.studies",
-    "plot_held_out": "plots.studies",
-    "plot_onset_recovery": "plots.studies",
-    "plot_comparison": "plots.studies",
+    "plot_prior_predictive": "analyses.prior.figures",
+    "plot_prior_sensitivity": "analyses.sensitivity.figures",
+    "plot_calibration": "analyses.calibration.figures",
+    "plot_held_out": "analyses.held_out.figures",
+    "plot_onset_recovery": "analyses.onset.figures",
+    "plot_comparison": "analyses.compare.figures",
 }
 __all__ = list(_HOMES)
 __getattr__ = lazy_getattr(__name__, _HOMES)

@@ -1,0 +1,51 @@
+"""What a report opens with: how high the infections peaked, and how long they took."""
+
+import numpy as np
+import pandas as pd
+
+from bayescov.prediction.features import HORIZON, curve_features, feature_labels
+from bayescov.prediction.summary import NOT_REACHED, interval_text, readable
+from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding, cell_text
+from bayescov.report.intervals import interval
+from bayescov.run import MleRun, Run
+from bayescov.support.thinning import evenly
+
+_CURVES, _MOST_PEOPLE, _FEWEST_DRAWS, _STEP = 8000, 200, 40, 0.25
+_UNITS = {"log10_peak": "", "days_to_peak": " days", "days_peak_to_undetectable": " days"}
+
+
+def answers(run: Run) -> Finding:
+    ids, assay = evenly(run.cohort.ids, _MOST_PEOPLE), run.cohort.assay
+    draws = run.draws(max(_CURVES // len(ids), _FEWEST_DRAWS)).sel(individual=ids)
+    rates = {n: draws[n].broadcast_like(draws["sigma"]).values for n in run.settings.varying}
+    features = curve_features(run.settings, rates, assay, _STEP)
+    features["draw"] = np.arange(len(features)) // len(ids)
+    features = features[~features["failed"]]
+    # The middle person of each draw, without interpolation, which infinity would not survive.
+    middle = features.groupby("draw")[list(_UNITS)].quantile(0.5, interpolation="lower")
+
+    units = _UNITS | {"log10_peak": f" log10 {assay.load_unit}"}
+    peak, rise, fall = (interval_text(middle[name], unit) for name, unit in units.items())
+    ends = {name: interval(features[name]) for name in units}
+    spans = [
+        " to ".join(
+            NOT_REACHED if np.isinf(e[end]) else cell_text(e[end]) for end in (LOWER, UPPER)
+        )
+        for e in ends.values()
+    ]
+    sentence = (
+        f"The middle person peaks at {peak}, {rise} after infection, and is undetectable {fall} "
+        f"later. In {INTERVAL:.0%} of people the peak is {spans[0]}, the days to it are {spans[1]}, "
+        f"and the days to clear are {spans[2]}.\n"
+        f"These are read off the fitted curves, followed to day {HORIZON:g}."
+    )
+    if isinstance(run, MleRun):
+        sentence += " Maximum likelihood gives the middle person no interval."
+    if run.cohort.origin != "infection":
+        sentence += " The day of infection was not observed, so days to the peak rest on the model."
+    table = pd.DataFrame(
+        {"quantity": feature_labels(assay)[name], **interval(middle[name])}
+        | {f"people, {end}": ends[name][end] for end in (LOWER, UPPER)}
+        for name in units
+    )
+    return Finding("overview/answers", "What was found", "info", sentence, readable(table))

@@ -1,0 +1,45 @@
+"""The sections of a fit's report that predict from it."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from bayescov.analyses.fit.figures.covariates import plot_covariate_effects
+from bayescov.analyses.fit.findings.covariates import covariate_findings
+from bayescov.prediction.exposure import missing_for_reinfection
+from bayescov.prediction.features import HORIZON
+from bayescov.prediction.reinfection import predict_reinfection
+from bayescov.prediction.reinfection_figure import CAPTION, plot_reinfection
+from bayescov.report.page import Illustration, Section
+from bayescov.run import Run
+
+_REPORT_DRAWS = 1000
+
+
+def reinfection_sections(run: Run) -> list[Section]:
+    """The paper's two scenarios; nothing for equations that cannot be reinfected."""
+    if missing_for_reinfection(run.settings.system):
+        return []
+    result = predict_reinfection(
+        run, HORIZON, None, None, None, _REPORT_DRAWS, run.seed, brief=True
+    )
+    finding = replace(result.findings["scenarios"], name="default_reinfection")
+    if failed := int(result.draws["failed"].sum()):
+        note = f" The solver failed for {failed:,} simulations, which are left out."
+        finding = replace(finding, status="warn", sentence=finding.sentence + note)
+    return [Section(finding, [Illustration(finding.name, plot_reinfection(result), CAPTION)])]
+
+
+def covariate_sections(run: Run) -> list[Section]:
+    """Nothing for a run without covariates."""
+    findings = covariate_findings(run)
+    if not findings:
+        return []
+    rates, infection = findings
+    effects = pd.concat([rates.table, infection.table])
+    figure = plot_covariate_effects(effects, synthetic=run.cohort.synthetic)
+    caption = "Effects on the rates and on a typical infection. The vertical line is no change."
+    return [
+        Section(rates),
+        Section(infection, [Illustration("covariate_effects", figure, caption)]),
+    ]

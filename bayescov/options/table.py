@@ -1,0 +1,77 @@
+"""What a user can say about a table: as keywords, as flags or in a study description."""
+
+from typing import Annotated, Any, Literal
+
+from bayescov.options.flags import Flag
+
+Scale = Literal["cn", "ct", "copies", "log10"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+
+
+def _one(metavar: str, text: str) -> Flag:
+    return Flag(text, metavar, str)
+
+
+def _many(metavar: str, text: str) -> Flag:
+    return Flag(f"{text} Repeatable.", metavar, list[str])
+
+
+def _number(text: str) -> Flag:
+    return Flag(text, "NUMBER")
+
+
+class TableOptions:
+    """`cohort.options.Options` checks them."""
+
+    id: Annotated[str | None, _one("COLUMN", "The column of people.")] = None
+    time: Annotated[str | None, _one("COLUMN", "The column of days or dates.")] = None
+    value: Annotated[str | None, _one("COLUMN", "The column of results.")] = None
+    covariates: Annotated[Any, _many("COLUMN", "Keep only this covariate.")] = None
+    where: Annotated[dict[str, str], _many("COLUMN=VALUE", "Use only these rows.")] = {}
+    exclude: Annotated[tuple[str, ...], _many("ID", "Leave out this person.")] = ()
+
+    scale: Annotated[Scale | None, _one("SCALE", "cn, ct, copies or log10 (of copies).")] = None
+    unit: Annotated[str | None, _one("UNIT", "Default: the heading's, else copies/mL.")] = None
+    intercept: Annotated[float | None, _number("In log10 load = intercept + slope × cycles.")] = (
+        None
+    )
+    slope: Annotated[float | None, _number("In the same line; near -0.3.")] = None
+    limit: Annotated[float | None, _number("The detection limit, on that scale.")] = None
+    limit_column: Annotated[str | None, _one("COLUMN", "Each row's own detection limit.")] = None
+    quantification_limit: Annotated[float | None, _number("The least that is quantified.")] = None
+    upper_limit: Annotated[float | None, _number("The most that is quantified.")] = None
+    censored: Annotated[
+        tuple[tuple[str, str], ...], _many("COLUMN=VALUE", "Rows that are negative.")
+    ] = ()
+    negative: Annotated[tuple[str, ...], _many("CODE", "A code for a negative swab.")] = ()
+    unquantified: Annotated[
+        tuple[str, ...], _many("CODE", "A code for detected, not quantifiable.")
+    ] = ()
+    missing: Annotated[tuple[str, ...], _many("CODE", "A code for no result.")] = ()
+
+    time_unit: Annotated[
+        Literal["days", "hours"] | None, _one("UNIT", "days or hours. Default: the heading's.")
+    ] = None
+    origin: Annotated[
+        Any,
+        _one(
+            "EVENT",
+            "Day 0: infection (default), peak, first-positive, symptoms, enrolment, diagnosis, "
+            "admission or treatment.",
+        ),
+    ] = None
+    origin_column: Annotated[str | None, _one("COLUMN", "The day or date of that event.")] = None
+    days_to_peak: Annotated[
+        float | None, Flag("Assumed days from infection to the peak (default 6).", "DAYS")
+    ] = None
+    date_order: Annotated[
+        DateOrder | None, _one("ORDER", "dmy, mdy or ymd, for dates such as 01/02/2021.")
+    ] = None
+
+    sheet: Annotated[str | None, _one("SHEET", "A sheet's name, or its number from 1.")] = None
+    analyte: Annotated[str | None, _one("NAME", "A measurement in Shedding Hub's YAML.")] = None
+    decimal: Annotated[
+        DecimalMark | None, _one("MARK", "point or comma, for copies such as 1,234.")
+    ] = None
+    encoding: Annotated[str | None, _one("NAME", "Such as cp1252, if not Unicode.")] = None
