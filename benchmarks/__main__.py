@@ -1,4 +1,4 @@
-"""python -m benchmarks [kernel] [peak] [mle] [sampling] [moves] [scale] [waits]; by default, all."""
+"""python -m benchmarks [kernel] [peak] [mle] [sampling] [moves] [scale] [waits]; or all."""
 
 import os
 import platform

@@ -22,12 +22,12 @@ def _number(text: str) -> Flag:
 
 
 class TableOptions:
-    """`cohort.options.Options` checks them."""
+    """`cohort.options.Options` checks them, and completes those that have no default here."""
 
     id: Annotated[str | None, _one("COLUMN", "The column of people.")] = None
     time: Annotated[str | None, _one("COLUMN", "The column of days or dates.")] = None
     value: Annotated[str | None, _one("COLUMN", "The column of results.")] = None
-    covariates: Annotated[Any, _many("COLUMN", "Keep only this covariate.")] = None
+    covariates: Annotated[Any, _many("COLUMN", "Keep only this covariate.")]
     where: Annotated[dict[str, str], _many("COLUMN=VALUE", "Use only these rows.")] = {}
     exclude: Annotated[tuple[str, ...], _many("ID", "Leave out this person.")] = ()
 
@@ -60,11 +60,11 @@ class TableOptions:
             "Day 0: infection (default), peak, first-positive, symptoms, enrolment, diagnosis, "
             "admission or treatment.",
         ),
-    ] = None
+    ]
     origin_column: Annotated[str | None, _one("COLUMN", "The day or date of that event.")] = None
     days_to_peak: Annotated[
         float | None, Flag("Assumed days from infection to the peak (default 6).", "DAYS")
-    ] = None
+    ]
     date_order: Annotated[
         DateOrder | None, _one("ORDER", "dmy, mdy or ymd, for dates such as 01/02/2021.")
     ] = None

@@ -61,7 +61,7 @@ def test_the_default_follows_the_time_origin_and_a_wrong_choice_is_refused():
 def test_a_constant_reaches_the_solver(tmp_path):
     solver = read_settings(
         edited(tmp_path, "paper", "[noise]", "[constants]\nd_I = 1.5\n[noise]")
-    ).solver()
+    ).curve()
     expected = bayescov.simulate([4], p_V=200, p_B=1e-7, d_B=0.05, d_I=1.5)["V"]
     assert solver([[200, 1e-7, 0.05]], [4], [0, 1])[0] == pytest.approx(expected, rel=1e-3)
 

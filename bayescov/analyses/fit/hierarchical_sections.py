@@ -29,8 +29,8 @@ from bayescov.run import HierarchicalRun
 
 _CAPTIONS: dict[Callable[..., Any], str] = {
     plot_convergence: "Every parameter's R-hat and effective sample size.",
-    plot_ranks: "Rank plots of the population's parameters and of the slowest person's. Chains that "
-    "agree stay near zero; one that bows upwards favours low values.",
+    plot_ranks: "Rank plots of the population's parameters and of the slowest person's. Chains "
+    "that agree stay near zero; one that bows upwards favours low values.",
     plot_traces: "Chains that drift, or keep apart, have not converged.",
     plot_energy: "NUTS explores well when its changes of energy are about as wide as the energies.",
     plot_pairs: "Posterior draws of the population's means and SDs. Those of rates are in log10.",
@@ -41,9 +41,9 @@ _CAPTIONS: dict[Callable[..., Any], str] = {
     "swabs are censored as the real ones were, so percentiles stop at the detection limit.",
     plot_residuals: "About 95% of the residuals belong between the dotted lines, with no trend. On "
     "the right, a curve above zero means less virus than predicted.",
-    plot_shrinkage: "The flatter the cloud, the more the population decides each person's estimate.",
-    plot_modes: f"Up to {MOST_DRAWN} of these people: their draws, and each mode's median curve with "
-    f"its {INTERVAL:.0%} credible band.",
+    plot_shrinkage: "The flatter the cloud, the more the population decides each estimate.",
+    plot_modes: f"Up to {MOST_DRAWN} of these people: their draws, and each mode's median curve "
+    f"with its {INTERVAL:.0%} credible band.",
 }
 
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 import typer
-from bayescov.cli.data import check, data
-from bayescov.cli.table_options import with_table_options
 from typer.testing import CliRunner
 
+from bayescov import check, download
+from bayescov.cli.building import command_line
 from bayescov.cohort.options import Options
 from bayescov.support.errors import InputError
 
@@ -23,8 +23,8 @@ def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("lab.csv").write_text(TABLE)
     app = typer.Typer()
-    app.command()(check)
-    app.command()(data)
+    app.command("check")(command_line(check))
+    app.command("data")(command_line(download))
     return lambda line: CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
 
 
@@ -67,8 +67,6 @@ def test_data_has_nothing_to_fetch_for_a_local_study(run):
 
 
 def test_every_option_has_a_flag_and_a_line_in_the_manual():
-    command = with_table_options(lambda table: table)
-    assert set(inspect.signature(command).parameters) == set(Options.model_fields)
-    assert command(limit=0.0, negative=[], id=None) == {"limit": 0.0}
+    assert set(inspect.signature(command_line(check)).parameters) > set(Options.model_fields)
     manual = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
     assert [name for name in Options.model_fields if f"`{name}`" not in manual] == []

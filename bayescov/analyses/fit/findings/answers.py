@@ -35,8 +35,8 @@ def answers(run: Run) -> Finding:
     ]
     sentence = (
         f"The middle person peaks at {peak}, {rise} after infection, and is undetectable {fall} "
-        f"later. In {INTERVAL:.0%} of people the peak is {spans[0]}, the days to it are {spans[1]}, "
-        f"and the days to clear are {spans[2]}.\n"
+        f"later. In {INTERVAL:.0%} of people the peak is {spans[0]}, the days to it are "
+        f"{spans[1]}, and the days to clear are {spans[2]}.\n"
         f"These are read off the fitted curves, followed to day {HORIZON:g}."
     )
     if isinstance(run, MleRun):
