@@ -6,6 +6,7 @@ from itertools import compress
 
 import pandas as pd
 
+from bayescov.cohort import arms, infections
 from bayescov.cohort.assay import NEGATIVE
 from bayescov.cohort.calibration import censor, choose_scale, load_unit, settle_assay
 from bayescov.cohort.cells import counted, is_missing, listed, text
@@ -14,10 +15,11 @@ from bayescov.cohort.columns import Layout, find_layout
 from bayescov.cohort.covariates import read_covariates
 from bayescov.cohort.description import Description
 from bayescov.cohort.entries import Entry, SetAside, list_entries, read_ids, unwanted_rows
+from bayescov.cohort.outputs import OUTPUTS, read_outputs
 from bayescov.cohort.results import MISSING, UNMEASURED, Result, read_results
 from bayescov.cohort.series import warn_of_mixed_series, warn_of_second_infections
 from bayescov.cohort.table import Table
-from bayescov.cohort.times import read_times, warn_of_hours
+from bayescov.cohort.times import in_hours, read_times, warn_of_hours, written_days
 from bayescov.support.errors import InputError
 
 _UNMEASURED, _UNDATED = "a positive result but no number", "a result but no day"
@@ -107,17 +109,49 @@ def _without_unusable_people(cohort: Cohort, source: str) -> Cohort:
     return cohort
 
 
+def _claim_columns(table: Table, layout: Layout, study: Description) -> None:
+    """Those that options name, before anything is guessed from the others."""
+    roles = {
+        "infection": "the infection's number",
+        "interval": "days since the infection before",
+        "arm": "the trial's arm",
+        "culture": "culture",
+        "antigen": "antigen test",
+    }
+    for option, role in roles.items():
+        if (name := getattr(study, option)) is not None:
+            layout.roles[table.find(name, f"--{option}")] = role
+    layout.roles.update(dict.fromkeys(arms.dose_columns(table, study).values(), "doses"))
+
+
+def _split(table: Table, swabs: pd.DataFrame, dated: bool, study: Description) -> pd.DataFrame:
+    """The infection of each swab."""
+    if study.infection is not None:
+        column = table.find(study.infection, "--infection")
+        numbers = infections.stated_numbers(table, column, list(swabs["row"]))
+    elif dated and not swabs["row"].duplicated().any() and not arms.is_trial(study):
+        numbers = infections.numbers_from_dates(table, swabs)
+    else:
+        numbers = [1] * len(swabs)
+    return infections.name_infections(table, list(swabs["id"]), numbers)
+
+
 def assemble(table: Table, study: Description, name: str) -> Reading:
-    study = study.model_copy(
-        update=table.stated | study.model_dump(include=set(table.stated), exclude_none=True)
-    )
-    layout = find_layout(table.header, study, table.source)
+    stated = table.stated | study.model_dump(include=set(table.stated), exclude_none=True)
+    if study.arm is not None:
+        stated.setdefault("origin", study.origin or "treatment")
+    study = study.model_copy(update=stated)
+    named = {getattr(study, option) for option in ("interval", "symptom_days", *OUTPUTS)}
+    header = ["" if text(heading) in named else heading for heading in table.header]
+    layout = find_layout(header, study, table.source)
+    _claim_columns(table, layout, study)
     ids = read_ids(table, layout, study.id_marks)
     unwanted = unwanted_rows(table, layout, ids, study)
     unwanted |= {row: "the person is excluded" for row, who in ids.items() if who in study.exclude}
     set_aside = [SetAside(ids[row], row, reason) for row, reason in unwanted.items()]
 
-    entries = list_entries(table, layout, {r: who for r, who in ids.items() if r not in unwanted})
+    wanted = {row: who for row, who in ids.items() if row not in unwanted}
+    entries = list_entries(table, layout, wanted)
     scale = choose_scale(table, layout, entries, study)
     entries, results, unusable = _usable(
         table, entries, read_results(table, layout, entries, scale, study)
@@ -137,14 +171,36 @@ def assemble(table: Table, study: Description, name: str) -> Reading:
     assay = settle_assay(table, entries, results, scale, unit, study)
     swabs = pd.DataFrame(censor(table, entries, results, scale, assay))
     swabs = swabs.assign(id=[entry.id for entry in entries], row=[entry.row for entry in entries])
-    swabs["time"], origin = read_times(table, layout, ids, entries, swabs, assay, study)
+    swabs["day"], dated = written_days(table, layout, ids, entries, study)
+    split = _split(table, swabs, dated, study)
+    swabs["id"] = split["id"]
+    entries = [entry._replace(id=id) for entry, id in zip(entries, split["id"], strict=True)]
+    ids |= {entry.row: entry.id for entry in entries}
+    people = set(swabs["id"])
+    own_rows = {row: person for row, person in ids.items() if person in people}
+
+    # Doses are put on the time axis as if they were negative swabs, which move no origin.
+    dosing = arms.dose_entries(table, layout, own_rows, study)
+    as_swabs = pd.DataFrame({"id": [e.id for e in dosing], "censored": NEGATIVE}).astype(
+        {"id": str}
+    )
+    both = pd.concat([swabs, as_swabs], ignore_index=True)
+    times, origin = read_times(table, layout, ids, [*entries, *dosing], both, assay, study)
+    swabs["time"], day = times[: len(swabs)], 24 if in_hours(table, layout, study) else 1
+    doses = arms.list_doses(table, dosing, list(times[len(swabs) :]), day, study)
+    starts = (swabs["day"] - swabs["time"]).groupby(swabs["id"]).first()
+    if dated:
+        swabs["day"] = swabs["time"]
     warn_of_mixed_series(table, layout, entries)
     if not warn_of_hours(table, layout, swabs, study):
         warn_of_second_infections(table, swabs)
 
-    people = set(swabs["id"])
-    own_rows = {row: person for row, person in ids.items() if person in people}
+    symptoms = arms.symptom_column(table, layout, study)
     covariates, roles = read_covariates(table, layout, own_rows, study)
+    if symptoms is not None:
+        days = arms.read_symptom_days(table, symptoms, own_rows).rename(arms.SYMPTOM_DAYS)
+        covariates = pd.concat([covariates.drop(columns=days.name, errors="ignore"), days], axis=1)
+        roles[symptoms] = "days of symptoms before day 0"
     cohort = Cohort(
         name,
         assay,
@@ -152,10 +208,18 @@ def assemble(table: Table, study: Description, name: str) -> Reading:
         swabs,
         covariates,
         pd.DataFrame(set_aside, columns=list(SetAside._fields)),
-        tuple(table.warnings),
-        study.citation,
-        study.synthetic,
+        citation=study.citation,
+        synthetic=study.synthetic,
+        infections=infections.with_intervals(
+            table, split, own_rows, starts if dated else {}, study
+        ),
+        arms=arms.read_arms(table, own_rows, doses, study),
+        doses=doses,
+        outputs=read_outputs(table, swabs, list(wanted), study),
     )
+    cohort = replace(cohort, warnings=tuple(table.warnings))
+    if study.comparators is not None:
+        cohort = infections.with_comparators(cohort, study.comparators)
     if study.earliest_day is not None:
         cohort = _without_early_swabs(cohort, study.earliest_day)
     cohort = _without_unusable_people(cohort, table.source)

@@ -22,10 +22,27 @@ _SWAB_TYPES = {
     "limit": "float64",
 }
 _SET_ASIDE_TYPES = {"id": "str", "row": "int64", "reason": "str"}
+# Tables that only some studies have.
+_FURTHER_TYPES = {
+    "infections": {"id": "str", "person": "str", "number": "int64", "interval": "float64"},
+    "arms": {"id": "str", "arm": "str", "control": "bool", "start": "float64", "end": "float64"},
+    "doses": {"id": "str", "time": "float64", "amount": "float64"},
+    "outputs": {
+        "row": "int64",
+        "day": "float64",
+        "output": "str",
+        "positive": "bool",
+        "titre": "float64",
+    },
+}
 
 
 def _typed(table: pd.DataFrame, types: dict[str, str]) -> pd.DataFrame:
     return table.reindex(columns=list(types)).astype(types).reset_index(drop=True)
+
+
+def _plain(table: pd.DataFrame) -> Any:
+    return table.astype(object).where(table.notna(), None).to_dict("list")
 
 
 def _implied_limits(swabs: pd.DataFrame, assay: Assay) -> pd.Series:
@@ -45,6 +62,12 @@ class Cohort:
     quantify, whose value is the upper limit.
 
     `covariates` has one row a person, indexed by id. `set_aside` has id, row and reason.
+
+    An id is one infection. If some are not a person's first, `infections` gives everyone's person,
+    number, and interval in days since the one before. In a trial, `arms` gives everyone's arm,
+    whether it is the control, and the start and end of their course; `doses` lists any that the
+    table has. `outputs` holds the cultures and antigen tests of swabs, by their row, with the day
+    as in the table and any titre as log10 over its limit.
     """
 
     name: str
@@ -56,6 +79,10 @@ class Cohort:
     warnings: tuple[str, ...] = ()
     citation: str = ""
     synthetic: bool = False
+    infections: pd.DataFrame = field(default_factory=pd.DataFrame)
+    arms: pd.DataFrame = field(default_factory=pd.DataFrame)
+    doses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outputs: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __post_init__(self) -> None:
         swabs = _typed(self.swabs, _SWAB_TYPES)
@@ -65,6 +92,15 @@ class Cohort:
         object.__setattr__(self, "swabs", swabs)
         object.__setattr__(self, "covariates", self.covariates.reindex(ids.rename("id")))
         object.__setattr__(self, "set_aside", _typed(self.set_aside, _SET_ASIDE_TYPES))
+        for name, types in _FURTHER_TYPES.items():
+            table = getattr(self, name)
+            if len(table):
+                key, order = ("id", ids) if "id" in types else ("row", swabs["row"].unique())
+                place = pd.Index(order).get_indexer(table[key])
+                table = table.iloc[np.argsort(place, kind="stable")[(place < 0).sum() :]]
+            if len(table) or list(table) != list(types):
+                table = _typed(table, types)
+            object.__setattr__(self, name, table)
 
     def __repr__(self) -> str:
         return f"<Cohort {self.name}: {self.describe()}>"
@@ -99,9 +135,26 @@ class Cohort:
     def time_label(self) -> str:
         return f"Days since {EVENTS[self.origin].axis}"
 
+    @property
+    def owners(self) -> pd.Series:
+        """For each id, the person whose infection it is."""
+        people = self.infections["person"] if len(self.infections) else self.ids
+        return pd.Series(list(people), self.ids)
+
+    @property
+    def treated_arms(self) -> list[str]:
+        return sorted(set(self.arms.loc[~self.arms["control"], "arm"]))
+
+    def results_of(self, output: str) -> pd.DataFrame:
+        """That output's rows of `outputs`, each with its swab's columns and position, `swab`."""
+        own = self.outputs[self.outputs["output"] == output]
+        return own.merge(self.swabs.rename_axis("swab").reset_index(), on="row")
+
     def describe(self) -> str:
         people, negatives = len(self.ids), int((self.swabs["censored"] == NEGATIVE).sum())
         noun = "person" if people == 1 else "people"
+        if len(self.infections):
+            noun = f"infections of {self.infections['person'].nunique():,} people"
         return f"{people:,} {noun}, {len(self.swabs):,} swabs ({negatives:,} negative)"
 
     def select(self, ids: Iterable[str]) -> Self:
@@ -131,18 +184,17 @@ class Cohort:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, in JSON's types."""
-        covariates = self.covariates.astype(object).where(self.covariates.notna(), None)
         return {
             "name": self.name,
             "assay": asdict(self.assay),
             "origin": self.origin,
             "swabs": self.swabs.to_dict("list"),
-            "covariates": covariates.to_dict("list"),
+            "covariates": _plain(self.covariates),
             "set_aside": self.set_aside.to_dict("list"),
             "warnings": list(self.warnings),
             "citation": self.citation,
             "synthetic": self.synthetic,
-        }
+        } | {name: _plain(t) for name in _FURTHER_TYPES if len(t := getattr(self, name))}
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
@@ -154,4 +206,5 @@ class Cohort:
             "set_aside": pd.DataFrame(saved["set_aside"]),
             "warnings": tuple(saved["warnings"]),
         }
+        rebuilt |= {name: pd.DataFrame(saved.get(name)) for name in _FURTHER_TYPES}
         return cls(**(saved | rebuilt))

@@ -19,7 +19,9 @@ from bayescov.cohort.table import Table
 from bayescov.support.errors import InputError
 
 
-def _by_person(table: Table, column: int, ids: dict[int, str], first: bool) -> dict[str, Cell]:
+def by_person(
+    table: Table, column: int, ids: dict[int, str], first: bool = False
+) -> dict[str, Cell]:
     """A value may be written on just one of a person's rows."""
     cells: dict[str, Cell] = {}
     for row, person in ids.items():
@@ -30,10 +32,25 @@ def _by_person(table: Table, column: int, ids: dict[int, str], first: bool) -> d
             raise table.error(
                 row,
                 column,
-                f"{shown(person)} has both {shown(known)} and {shown(cell)}, and a covariate has "
+                f"{shown(person)} has both {shown(known)} and {shown(cell)}, and this column needs "
                 "one value a person. Correct it, or leave it out of --covariates.",
             )
     return cells
+
+
+def days_by_person(
+    table: Table, column: int, ids: dict[int, str], most: float, first: bool = False
+) -> dict[str, float]:
+    days = {}
+    for person, cell in by_person(table, column, ids, first).items():
+        if (value := number(cell)) is None or not 0 <= value <= most:
+            row = next(
+                r for r, who in ids.items() if who == person and table.rows[r][column] == cell
+            )
+            problem = f"{shown(cell)} is not a number of days from 0 to {most:,g}."
+            raise table.error(row, column, f"{problem} Correct it, or leave the cell empty.")
+        days[person] = value
+    return days
 
 
 def _typed(cells: dict[str, Cell], heading: Cell, table: Table, options: Options) -> pd.Series:
@@ -62,7 +79,7 @@ def _declared(table: Table, rule: Covariate, ids: dict[int, str], options: Optio
     for name, wanted in rule.first_where.items():
         condition = table.find(name, "first_where")
         ids = {row: who for row, who in ids.items() if same(table.rows[row][condition], wanted)}
-    cells = _by_person(table, column, ids, first=bool(rule.first_where))
+    cells = by_person(table, column, ids, first=bool(rule.first_where))
     if not rule.levels and rule.other is None and rule.missing is None:
         return _typed(cells, rule.column, table, options)
     renamed = {
@@ -99,7 +116,7 @@ def read_covariates(
         if column in taken or heading == "" or text(heading) in covariates:
             continue
         try:
-            cells = _by_person(table, column, ids, first=False)
+            cells = by_person(table, column, ids, first=False)
         except InputError:
             roles[column] = "not used: it varies within a person"
             continue

@@ -17,6 +17,22 @@ class Download(Section):
     sha256: str = Field(pattern=r"^[0-9a-f]{64}$")
 
 
+class Comparators(Section):
+    """Which first infections to keep beside the later ones."""
+
+    covariate: str
+    most: int = Field(ge=1)  # at each of its levels
+
+
+class CultureGrid(Section):
+    """Cultures in a downloaded workbook: a `row` of days, and under it a row for each of `ids`."""
+
+    file: str
+    sheet: str
+    row: int
+    ids: tuple[str, ...]
+
+
 class Description(Options):
     file: str
     citation: str = ""
@@ -25,12 +41,14 @@ class Description(Options):
     download: tuple[Download, ...] = ()
     id_marks: str = ""
     earliest_day: float | None = None
+    comparators: Comparators | None = None
+    culture_grid: CultureGrid | None = None
 
 
 def bundled_studies() -> dict[str, Path]:
     """Descriptions by name. Other TOML files in the folder, such as true values, name no table."""
     paths = sorted(bundled("data").glob("*.toml"), key=lambda path: path.stem)
-    return {path.stem: path for path in paths if "file" in read_toml(path)}
+    return {path.stem: path for path in paths if {"file", "based_on"} & {*read_toml(path)}}
 
 
 def find_description(study: str | Path) -> Path | None:
@@ -45,4 +63,13 @@ def load_description(study: str | Path) -> Description:
             f"There is no study {str(study)!r}. "
             f"Choose from {', '.join(bundled_studies())}, or give a description (.toml)."
         )
-    return validate(Description, read_toml(path), path)
+    content = read_toml(path)
+    if (base := content.pop("based_on", None)) is not None:
+        inherited = read_toml(bundled_studies()[base]) if base in [*bundled_studies()] else {}
+        if "download" not in inherited:
+            raise InputError(f"{path}: based_on must name a public study such as ke2022.")
+        for key in ("notes", "download"):  # these add to the base's; others replace them
+            if isinstance(own := content.get(key, []), list):
+                content[key] = inherited.get(key, []) + own
+        content = inherited | content
+    return validate(Description, content, path)

@@ -66,13 +66,15 @@ class Options(Section, TableOptions):
             return {str(name): {"column": name} for name in names}
         return given
 
-    @field_validator("where", mode="before")
+    @field_validator("where", "course", mode="before")
     @classmethod
-    def _from_conditions(cls, given: Any) -> Any:
+    def _from_conditions(cls, given: Any, info: ValidationInfo) -> Any:
         conditions = _as_list(given)
         if not isinstance(conditions, list | tuple):
             return given
         pairs = [str(condition).split("=", 1) for condition in conditions]
+        if info.field_name == "course":  # a number alone is for every arm
+            return dict(str(c).rpartition("=")[::2] for c in conditions)
         if any(len(pair) < 2 for pair in pairs) or len(dict(pairs)) < len(pairs):
             raise ValueError("write COLUMN=VALUE, such as site=nose, once for each column")
         return dict(pairs)

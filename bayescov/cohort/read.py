@@ -15,8 +15,9 @@ from bayescov.cohort.description import (
     find_description,
     load_description,
 )
-from bayescov.cohort.downloads import verified
+from bayescov.cohort.downloads import study_file, verified
 from bayescov.cohort.options import Options
+from bayescov.cohort.outputs import with_culture_grid
 from bayescov.cohort.sources import read_file, read_frame
 from bayescov.support.errors import InputError
 from bayescov.support.locations import download_dir
@@ -60,7 +61,10 @@ def explain_cohort(data: Data = None, **options: Any) -> Reading:
         study = load_description(description).model_copy(update=given)
         wanted = next((found for found in study.download if found.file == study.file), None)
         path = verified(wanted, str(named)) if wanted else description.parent / study.file
-        return assemble(read_file(path, study), study, description.stem)
+        table = read_file(path, study)
+        if grid := study.culture_grid:
+            table = with_culture_grid(table, study_file(str(named), grid.file), grid, study)
+        return assemble(table, study, description.stem)
     path = Path(os.path.expanduser(named))
     if not os.path.exists(path):
         raise InputError(

@@ -67,5 +67,5 @@ def warn_of_second_infections(table: Table, swabs: pd.DataFrame) -> None:
     if len(people := positive.loc[gaps >= NEW_INFECTION_DAYS, "id"].unique()):
         table.warnings.append(
             f"The positive swabs of {listed(people)} lie up to {gaps.max():.0f} days apart. These "
-            "look like two infections, and are read as one. Give each infection its own id."
+            "look like two infections, and are read as one. Number them with --infection."
         )

@@ -139,6 +139,10 @@ def read_shedding_hub(raw: bytes, source: str, options: Options) -> Table:
         _part(analytes, name, dict, source),
         _part(study, "participants", list, source),
     )
+    others = [_choose_analyte(analytes, source, n) for n in (options.culture, options.antigen) if n]
+    events = [_part(analytes, n, dict, source).get("reference_event") for n in (name, *others)]
+    if any(event != events[0] for event in events):
+        raise InputError(f"{source}: {listed([name, *others])} count time from different events.")
     measurements = [_part(person, "measurements", list, source) for person in people]
     attributes = [
         _part(person, "attributes", dict, source) if person.get("attributes") else {}
@@ -148,16 +152,21 @@ def read_shedding_hub(raw: bytes, source: str, options: Options) -> Table:
     if len(names) > MAX_COLUMNS or sum(map(len, measurements)) * len(names) > MAX_CELLS:
         raise too_large(source, f"{MAX_CELLS:,} cells")
 
-    table, position = Table(source, ["id", "time", "value", "lloq", *names], {}), 0
+    table, position = Table(source, ["id", "time", "value", "lloq", *names, *others], {}), 0
     for count, (person, own, theirs) in enumerate(
         zip(people, attributes, measurements, strict=True), 1
     ):
         who, about = _cell(person.get("patient_id")) or count, [_cell(own.get(n)) for n in names]
+        beside = {
+            (_part(m, "analyte", str, source), _cell(m.get("time"))): _cell(m.get("value"))
+            for m in theirs
+        }
         for measurement in theirs:
             position += 1
             if _part(measurement, "analyte", str, source) == name:
                 cells = (measurement.get(k) for k in ("time", "value", "limit_of_quantification"))
-                table.rows[position] = [who, *map(_cell, cells), *about]
+                row = [who, *map(_cell, cells), *about]
+                table.rows[position] = row + [beside.pop((n, row[1]), "") for n in others]
     if len(table.rows) > MAX_ROWS:
         raise too_large(source, f"{MAX_ROWS:,} rows")
     if not table.rows:

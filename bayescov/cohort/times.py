@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -37,6 +38,11 @@ class _Place(NamedTuple):
 
 def _heading_words(table: Table, layout: Layout) -> set[str]:
     return set() if layout.time is None else set(spaced(table.header[layout.time]).split())
+
+
+def in_hours(table: Table, layout: Layout, options: Options) -> bool:
+    headed = bool(_HOURS & _heading_words(table, layout))
+    return headed if options.time_unit is None else options.time_unit == "hours"
 
 
 def _is_date(cell: Cell) -> bool:
@@ -177,13 +183,40 @@ def _origin(table: Table, layout: Layout, dated: bool, options: Options) -> Orig
 
 
 def _stated_origins(
-    table: Table, column: int, ids: dict[int, str], people: set[str]
+    table: Table, column: int | None, ids: dict[int, str], people: set[str]
 ) -> list[tuple[str, Cell, _Place]]:
     return [
         (person, table.rows[row][column], _Place(row, column))
         for row, person in ids.items()
-        if person in people and not is_missing(table.rows[row][column])
+        if column is not None and person in people and not is_missing(table.rows[row][column])
     ]
+
+
+def _read_axis(
+    table: Table,
+    layout: Layout,
+    entries: Sequence[Entry],
+    stated: Sequence[tuple[str, Cell, _Place]],
+    options: Options,
+) -> tuple[dict[Cell, _Place], dict[Cell, float], bool]:
+    places: dict[Cell, _Place] = {}
+    for entry in entries:
+        place = _Place(entry.row, entry.column if layout.time is None else layout.time)
+        places.setdefault(entry.time, place)
+    for _, cell, place in stated:
+        places.setdefault(cell, place)
+    days, dated = _on_one_axis(table, places, in_hours(table, layout, options), options)
+    return places, _unswapped(table, entries, days) if dated else days, dated
+
+
+def written_days(
+    table: Table, layout: Layout, ids: dict[int, str], entries: Sequence[Entry], options: Options
+) -> tuple[list[float], bool]:
+    """Each entry's day or date as a number, before any origin; and whether they are dates."""
+    quiet = replace(table, notes=[], warnings=[])  # `read_times` makes the same remarks
+    stated = _stated_origins(table, layout.origin, ids, {entry.id for entry in entries})
+    _, days, dated = _read_axis(quiet, layout, entries, stated, options)
+    return [days[entry.time] for entry in entries], dated
 
 
 def read_times(
@@ -196,21 +229,8 @@ def read_times(
     options: Options,
 ) -> tuple[pd.Series, Origin]:
     """The time of each of `swabs`; NaN for people whose origin is not known."""
-    places: dict[Cell, _Place] = {}
-    for entry in entries:
-        place = _Place(entry.row, entry.column if layout.time is None else layout.time)
-        places.setdefault(entry.time, place)
-    stated = []
-    if layout.origin is not None:
-        stated = _stated_origins(table, layout.origin, ids, set(swabs["id"]))
-    for _, cell, place in stated:
-        places.setdefault(cell, place)
-    in_hours = options.time_unit == "hours" or bool(
-        options.time_unit is None and _HOURS & _heading_words(table, layout)
-    )
-    days, dated = _on_one_axis(table, places, in_hours, options)
-    if dated:
-        days = _unswapped(table, entries, days)
+    stated = _stated_origins(table, layout.origin, ids, set(swabs["id"]))
+    places, days, dated = _read_axis(table, layout, entries, stated, options)
     origin = _origin(table, layout, dated, options)
 
     time = pd.Series([days[entry.time] for entry in entries], index=swabs.index)
@@ -222,7 +242,7 @@ def read_times(
         for person, cell, place in stated:
             if starts.setdefault(person, days[cell]) != days[cell]:
                 problem = f"{shown(cell)} differs from the earlier rows of {shown(person)}."
-                raise table.error(*place, f"{problem} Give each infection its own id.")
+                raise table.error(*place, f"{problem} Number the infections with --infection.")
         time -= swabs["id"].map(starts).astype(float)
     elif dated and origin == "peak":
         peaks = positive.loc[positive.groupby("id")["load"].idxmax()].set_index("id")["time"]

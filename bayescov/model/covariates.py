@@ -1,13 +1,13 @@
 """Covariates as terms that shift the population mean of a log10 rate."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescov.cohort import Cohort
-from bayescov.model.settings import Covariate, HierarchicalSettings
+from bayescov.model.priors import Covariate
+from bayescov.model.settings import MECHANISMS, HierarchicalSettings
 from bayescov.solver import Floats
 from bayescov.support.errors import InputError
 
@@ -83,13 +83,23 @@ def _contrasts(covariate: Covariate, people: pd.DataFrame) -> list[dict]:
     return [{"level": level, "reference": reference} for level in counts.index.drop(reference)]
 
 
-def covariate_terms(settings: HierarchicalSettings, cohort: Cohort) -> list[Term]:
-    priors: dict[str, Any] = {**settings.individual, "peak_day": settings.infection_day}
+def covariate_terms(
+    settings: HierarchicalSettings, cohort: Cohort, mechanisms: bool = False
+) -> list[Term]:
+    """Those on people's own variables; or those on escape, recall and infectivity."""
+    if mechanisms:
+        priors = {name: getattr(settings.reinfection, name, None) for name in MECHANISMS}
+        sds = {name: prior.sd / 2 for name, prior in priors.items() if prior}
+    else:
+        priors = {**settings.individual, "peak_day": settings.infection_day}
+        sds = {name: prior.pop_sd.sd for name, prior in priors.items() if prior}
     return [
-        Term(rate, covariate.column, covariate.sd or priors[rate].pop_sd.sd, **contrast)
+        Term(rate, covariate.column, covariate.sd or sds[rate], **contrast)
         for covariate in settings.covariates
+        if sds.keys() & set(covariate.on)
         for contrast in _contrasts(covariate, cohort.covariates)
         for rate in covariate.on
+        if rate in sds
     ]
 
 

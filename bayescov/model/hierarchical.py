@@ -8,11 +8,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayescov.cohort import Cohort, Data
+from bayescov.model import graphs
 from bayescov.model.choosing import read_problem, usable_swabs
 from bayescov.model.covariates import covariate_terms, rate_matrix
 from bayescov.model.curves import tensor_algebra
+from bayescov.model.inheritance import FACTORS, effective, hosts_of
 from bayescov.model.noise import SwabNoise
+from bayescov.model.predictive import curve_for
 from bayescov.model.settings import HierarchicalSettings, ModelChoice
+from bayescov.model.treatment import INFECTED_ON, solver_events
 from bayescov.model.variables import model_data
 from bayescov.ode import System
 
@@ -28,46 +32,37 @@ def hierarchical_model(cohort: Cohort, settings: HierarchicalSettings) -> pm.Mod
         "parameter": rates,
         "other_parameter": rates,
     }
+    if settings.reinfection:
+        coords["host"] = cohort.owners.unique().tolist()
     with pm.Model(coords=coords) as model:
         data = {
             name: pm.Data(name, column.values, dims="swab" if column.dims == ("swab",) else None)
             for name, column in model_data(cohort, settings).items()
         }
-        person, days, traits = data["person"], data["time"], _traits(cohort, settings)
-        natural, algebra = pt.exp(_LN_10 * traits[:, : len(rates)]), tensor_algebra()
-        values = {
-            name: pm.Deterministic(name, natural[:, i], dims="individual")
-            for i, name in enumerate(rates)
-        }
-        for name, prior in settings.shared.items():
-            log10_value = pm.Normal(f"log10_{name}", prior.mean, prior.sd)
-            values[name] = pm.Deterministic(name, pt.exp(_LN_10 * log10_value))
-        everyone = pt.zeros_like(natural[:, 0])
-        for name, text in settings.derived.items():
-            value = everyone + settings.value_of(text, values, **algebra)
-            values[name] = pm.Deterministic(name, value, dims="individual")
-        parameters = natural
-        if list(settings.varying) != rates:
-            parameters = pt.stack([everyone + values[name] for name in settings.varying], axis=1)
+        # The sampler wants a person's unused columns last, so their sigma then comes first.
+        sigma = _sigma(cohort, settings) if settings.reinfection else None
+        values, infected = _parameters(cohort, settings)
+        sigma = _sigma(cohort, settings) if sigma is None else sigma
 
-        if settings.days_to_peak is not None:
-            peak_day = pm.Deterministic("peak_day", traits[:, len(rates)], dims="individual")
-            infected = peak_day - settings.value_of(settings.days_to_peak, values, **algebra)
-            days = days - pm.Deterministic("infection_day", infected, dims="individual")[person]
-        elif settings.infection_day is not None:
-            infected = pm.Normal("infection_day", *_timing(cohort, settings), dims="individual")
-            days = days - infected[person]
-
-        typical = np.log(settings.noise.pop_mean.median * noise.cycle)
-        log_sigma = pm.Normal(
-            "log_sigma",
-            pm.Normal("noise_mean", typical, settings.noise.pop_mean.sd),
-            pm.HalfNormal("noise_sd", settings.noise.pop_sd.sd),
-            dims="individual",
-        )
-        sigma = pm.Deterministic("sigma", pt.exp(log_sigma), dims="individual")
-
-        loads = settings.curve().graphs(parameters, days, data["first_swab"], person)
+        person, time, edges = data["person"], data["time"], data["first_swab"]
+        curve, names = curve_for(cohort, settings)
+        values |= {INFECTED_ON: infected}
+        parameters = pt.stack([values[name] for name in names], axis=1)
+        days, events = time - infected[person], ()
+        axis = days
+        if settings.treatment:
+            axis, events = time, solver_events(settings, cohort.arms, cohort.doses)
+        if settings.outputs:  # which also ask for the load a day before each swab
+            both = np.concatenate([cohort.swabs["time"], cohort.swabs["time"] - 1])
+            order = np.lexsort((both, np.tile(cohort.person, 2)))
+            now, before = np.split(order.argsort(), 2)
+            swab = order % len(now)
+            axis = axis[swab] - order // len(now)
+            loads = curve.graphs(parameters, axis, 2 * edges, person[swab], *events)
+            graphs.observe_outputs(cohort, settings, loads[0][now], loads[0][before], days)
+            loads = [load[now] for load in loads]
+        else:
+            loads = curve.graphs(parameters, axis, edges, person, *events)
         pm.CustomDist(
             "swabs",
             *map(cohort.assay.value, loads),
@@ -82,6 +77,54 @@ def hierarchical_model(cohort: Cohort, settings: HierarchicalSettings) -> pm.Mod
     return model
 
 
+def _parameters(cohort: Cohort, settings: HierarchicalSettings) -> tuple[dict[str, Any], Any]:
+    """What the curve takes for each infection, and its day."""
+    later = graphs.mechanisms(cohort, settings) if settings.reinfection else {}
+    # Where p_B varies, recall shifts its mean, which the sampler can then move without a solve.
+    recalled = np.array([name == "p_B" for name in settings.correlated], float)
+    traits = _traits(cohort, settings, later["recall"][:, None] * recalled if later else None)
+    natural, algebra = pt.exp(_LN_10 * traits), tensor_algebra()
+    everyone, values = pt.zeros_like(natural[:, 0]), {}
+    for i, name in enumerate(settings.individual):
+        own = natural[:, i] / 10 ** later["recall"] if later and recalled[i] else natural[:, i]
+        values[name] = pm.Deterministic(name, own, dims="individual")
+    for name, prior in settings.shared.items():
+        log10_value = pm.Normal(f"log10_{name}", prior.mean, prior.sd)
+        values[name] = everyone + pm.Deterministic(name, pt.exp(_LN_10 * log10_value))
+    for name, text in settings.derived.items():
+        value = everyone + settings.value_of(text, values, **algebra)
+        values[name] = pm.Deterministic(name, value, dims="individual")
+    if settings.treatment:
+        values |= graphs.by_arm(cohort, settings)
+    if later:
+        acting = effective(settings, values, {name: 10 ** later[name] for name in FACTORS})
+        if recalled.any():
+            acting["p_B"] = natural[:, int(recalled.argmax())]
+        states = graphs.restarted(cohort, settings, values, acting, later)
+        values = effective(settings, acting, states)
+
+    if settings.days_to_peak is not None:
+        peak_day = pm.Deterministic("peak_day", traits[:, len(recalled) - 1], dims="individual")
+        infected = peak_day - settings.value_of(settings.days_to_peak, values, **algebra)
+        return values, pm.Deterministic("infection_day", infected, dims="individual")
+    if settings.infection_day is not None:
+        return values, pm.Normal("infection_day", *_timing(cohort, settings), dims="individual")
+    return values, everyone
+
+
+def _sigma(cohort: Cohort, settings: HierarchicalSettings) -> Any:
+    typical = np.log(settings.noise.pop_mean.median * SwabNoise.of(cohort, settings).cycle)
+    log_sigma = pm.Normal(
+        "log_sigma",
+        pm.Normal("noise_mean", typical, settings.noise.pop_mean.sd),
+        pm.HalfNormal("noise_sd", settings.noise.pop_sd.sd),
+        dims="host" if settings.reinfection else "individual",
+    )
+    if settings.reinfection:
+        log_sigma = log_sigma[hosts_of(cohort)[0]]
+    return pm.Deterministic("sigma", pt.exp(log_sigma), dims="individual")
+
+
 def _timing(cohort: Cohort, settings: HierarchicalSettings) -> tuple[Any, Any]:
     prior = settings.infection_day
     assert prior is not None
@@ -89,7 +132,7 @@ def _timing(cohort: Cohort, settings: HierarchicalSettings) -> tuple[Any, Any]:
     return mean, pm.HalfNormal(f"{settings.timing}_sd", prior.pop_sd.sd)
 
 
-def _traits(cohort: Cohort, settings: HierarchicalSettings) -> Any:
+def _traits(cohort: Cohort, settings: HierarchicalSettings, recall: Any) -> Any:
     """Each person's log10 rates, and their day of peak where it is correlated with them."""
     priors, model = list(settings.individual.values()), pm.modelcontext(None)
     mean = pm.Normal(
@@ -112,6 +155,8 @@ def _traits(cohort: Cohort, settings: HierarchicalSettings) -> Any:
         model.add_coord("term", [term.label for term in terms])
         effect = pm.Normal("effect", 0, [term.prior_sd for term in terms], dims="term")
         mean = mean + model["design"] @ (effect[:, None] * rate_matrix(terms, settings.correlated))
+    if recall is not None:
+        return graphs.host_traits(cohort, settings, mean + recall, sd[:, None] * factor)
     return pm.MvNormal(name, mean, chol=sd[:, None] * factor, dims=("individual", dim))
 
 

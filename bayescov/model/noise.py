@@ -9,7 +9,8 @@ from scipy import special
 
 from bayescov.cohort import MEASURED, NASAL, NEGATIVE, SATURATED, UNQUANTIFIED, Assay, Cohort
 from bayescov.model.curves import SMALLEST_LOAD
-from bayescov.model.settings import Noise, Settings
+from bayescov.model.priors import Noise
+from bayescov.model.settings import Settings
 from bayescov.solver import Floats
 
 # The columns value, censored and limit of some swabs, such as `Cohort.swabs`.

@@ -10,10 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import expit
 
 from bayescov.cohort import Cohort
 from bayescov.model.covariates import Term, covariate_terms, design_matrix, rate_matrix
-from bayescov.model.settings import HierarchicalSettings
+from bayescov.model.inheritance import (
+    FACTORS,
+    Links,
+    conditions,
+    effective,
+    hosts_of,
+    starting_states,
+)
+from bayescov.model.outputs import new_levels
+from bayescov.model.settings import MECHANISMS, HierarchicalSettings
+from bayescov.model.treatment import arm_values
 from bayescov.solver import Floats
 
 NEW_PERSON = "(new person)"
@@ -65,13 +76,15 @@ def new_people(
     draws: xr.Dataset,
     rng: np.random.Generator,
     covariates: pd.DataFrame | None = None,
+    normals: Floats | None = None,
 ) -> xr.Dataset:
     """One new person for each of `draws`, laid out like it with the single individual NEW_PERSON.
 
     Without `covariates`, each takes those of a fitted person picked at random.
     """
     count, factor = draws.sizes["draw"], trait_factors(settings, draws)
-    normals = np.roll(rng.standard_normal((count, len(settings.individual) + 2)), -2, axis=1)
+    if normals is None:
+        normals = np.roll(rng.standard_normal((count, len(settings.individual) + 2)), -2, axis=1)
     if covariates is None:
         covariates = cohort.covariates.iloc[rng.integers(len(cohort.ids), size=count)]
     terms = covariate_terms(settings, cohort)
@@ -79,8 +92,83 @@ def new_people(
     traits += trait_shifts(settings, draws, terms, design_matrix(terms, covariates))
     traits += np.matvec(factor, normals[:, : traits.shape[1]])
     own = natural_values(settings, traits, {name: draws[name].values for name in settings.shared})
+    own |= {f"{output}_level": new_levels(draws, output, rng) for output in settings.outputs}
+    common = [*settings.shared, *(f"{output}_effect" for output in settings.outputs)]
     return xr.Dataset(
         {name: (("draw", "individual"), values[:, None]) for name, values in own.items()}
-        | {name: draws[name] for name in settings.shared},
+        | {name: draws[name] for name in [*common, *MECHANISMS * bool(settings.reinfection)]},
         {"draw": draws["draw"], "individual": [NEW_PERSON]},
     )
+
+
+def circumstances(
+    fitted: Cohort, settings: HierarchicalSettings, draws: xr.Dataset, new: Cohort
+) -> dict[str, Floats]:
+    """What arms and earlier infections do to each of `new`, with the shape (draw, individual)."""
+    if settings.treatment and len(new.arms):
+        return {name: x.values for name, x in arm_values(settings, new.arms, draws).items()}
+    if not settings.reinfection:
+        return {}
+    terms, later, found = (
+        covariate_terms(settings, fitted, mechanisms=True),
+        Links.of(new).later,
+        {},
+    )
+    for i, name in enumerate(MECHANISMS):
+        value = draws[f"{'log10' if name in FACTORS else 'logit'}_{name}"].values[:, None]
+        if terms:
+            design = (
+                design_matrix(terms, new.covariates) * rate_matrix(terms, list(MECHANISMS))[:, i]
+            )
+            value = value + draws["later_effect"].values @ design.T
+        found[name] = 10 ** (later * value) if name in FACTORS else later * expit(value)
+    return found
+
+
+def with_inheritance(
+    settings: HierarchicalSettings, people: xr.Dataset, links: Links
+) -> xr.Dataset:
+    """First infections with their `circumstances`, as later ones where `links` say so.
+
+    Each keeps its day of peak. Every variable has the dims draw and individual.
+    """
+    if not settings.reinfection:
+        return people
+    shape, values = people["sigma"].shape, {str(n): x.values.ravel() for n, x in people.items()}
+    inherited = {name: values[name] for name in FACTORS}
+    acting = effective(settings, values, inherited)
+    inherited |= starting_states(
+        settings, links.repeated(shape[0]), values, acting, values["escape"]
+    )
+    stacked = np.stack([inherited[name].reshape(shape) for name in conditions(settings)], axis=-1)
+    people = people.assign(inherited=(("draw", "individual", "condition"), stacked))
+    if lead := settings.days_to_peak:
+        later = effective(settings, values, inherited)
+        gain = settings.value_of(lead, values) - settings.value_of(lead, later)
+        people["infection_day"] = people["infection_day"] + gain.reshape(shape)
+    return people
+
+
+def repeat_cohort(
+    fitted: Cohort,
+    settings: HierarchicalSettings,
+    draws: xr.Dataset,
+    rng: np.random.Generator,
+    design: Cohort | None = None,
+) -> xr.Dataset:
+    """For each draw, new people with the covariates, arms and infections of `design`'s."""
+    design, rates = design or fitted, len(settings.individual)
+    count, people = draws.sizes["draw"], len(design.ids)
+    normals = np.roll(rng.standard_normal((count, people, rates + 2)), -2, axis=2)
+    if settings.reinfection:
+        lasting = rng.standard_normal((count, people, rates + 2))[:, hosts_of(design)[0]]
+        share = draws["repeatability"].values[:, None, None] * (np.arange(rates + 2) < rates)
+        share[..., rates] = 1  # sigma is the person's
+        normals = np.sqrt(share) * lasting + np.sqrt(1 - share) * normals
+    covariates = design.covariates.iloc[np.tile(np.arange(people), count)]
+    each = draws.isel(draw=np.arange(count).repeat(people))
+    drawn = new_people(fitted, settings, each, rng, covariates, normals.reshape(-1, rates + 2))
+    values = {n: x.values.reshape(count, -1) for n, x in drawn.items() if "predictor" not in x.dims}
+    values |= circumstances(fitted, settings, draws, design)
+    studies = xr.Dataset({name: (("draw", "individual"), x) for name, x in values.items()})
+    return with_inheritance(settings, studies, Links.of(design))

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     Discriminator,
     Field,
     PositiveFloat,
@@ -14,8 +13,20 @@ from pydantic import (
     model_validator,
 )
 
-from bayescov.cohort.origins import days_since_infection
 from bayescov.model.curves import Curve, FormulaCurve, OdeCurve
+from bayescov.model.priors import (
+    BoundedInfectionDay,
+    BoundedNoise,
+    BoundedRate,
+    Covariate,
+    Normal,
+    Output,
+    PopulationInfectionDay,
+    PopulationNoise,
+    PopulationRate,
+    Reinfection,
+    Treatment,
+)
 from bayescov.ode import Formula, System, find_system
 from bayescov.ode.algebra import Expression
 from bayescov.ode.expressions import names_in
@@ -24,78 +35,7 @@ from bayescov.support.errors import InputError
 from bayescov.support.locations import bundled
 from bayescov.support.settings_file import Section, read_toml, validate
 
-
-def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
-    if bounds[0] >= bounds[1]:
-        raise ValueError(f"{list(bounds)} are reversed or equal; write [lower, upper]")
-    return bounds
-
-
-PositiveBounds = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_ordered)]
-
-
-class Normal(Section):
-    mean: float
-    sd: PositiveFloat
-
-
-class LogNormal(Section):
-    median: PositiveFloat
-    sd: PositiveFloat
-
-
-class HalfNormal(Section):
-    sd: PositiveFloat
-
-
-class Noise(Section):
-    distribution: Literal["normal", "student-t"] = "normal"
-    degrees_of_freedom: float = Field(4.0, gt=1)
-
-
-class BoundedNoise(Noise):
-    bounds: PositiveBounds
-    negatives: Literal["censored", "at-limit"] = "censored"
-    floor: PositiveFloat | None = None
-
-
-class BoundedRate(Section):
-    bounds: PositiveBounds
-
-
-class BoundedInfectionDay(Section):
-    bounds: Annotated[tuple[float, float], AfterValidator(_ordered)]
-
-
-class PopulationNoise(Noise):
-    pop_mean: LogNormal
-    pop_sd: HalfNormal
-
-
-class PopulationRate(Section):
-    pop_mean: Normal
-    pop_sd: HalfNormal
-
-
-class PopulationInfectionDay(PopulationRate):
-    days_before_first_positive: float = 3.0
-    days_before_symptoms: float = 5.0
-    # With this, the population is of the day of the peak, which is correlated with the rates.
-    days_to_peak: Expression | None = None
-    unless_known: bool = False
-
-    def expected(self, origin: str) -> float:
-        """The prior mean of the day on a time axis with this origin."""
-        leads = self.days_before_first_positive, self.days_before_symptoms
-        return self.pop_mean.mean - days_since_infection(origin, *leads)
-
-
-class Covariate(Section):
-    column: str
-    on: tuple[str, ...] = Field(min_length=1)
-    reference: str | None = None
-    per: PositiveFloat | None = None
-    sd: PositiveFloat | None = None
+MECHANISMS = ("escape", "recall", "infectivity")
 
 
 def _kind_of_system(system: Any) -> str:
@@ -161,6 +101,9 @@ class HierarchicalSettings(_Settings):
     noise: PopulationNoise
     infection_day: PopulationInfectionDay | None = None
     covariates: tuple[Covariate, ...] = ()
+    reinfection: Reinfection | None = None
+    treatment: Treatment | None = None
+    outputs: dict[Literal["culture", "antigen"], Output] = {}
 
     @property
     def varying(self) -> tuple[str, ...]:
@@ -193,21 +136,51 @@ class HierarchicalSettings(_Settings):
     def value_of(self, text: str, values: Mapping[str, Any], **algebra: Any) -> Any:
         """An expression in the constants and in `values`, which are the estimated rates."""
         known = {**self.system.constants, **self.constants, **values}
-        return self.system.resolve(text, known.__getitem__, **algebra)
+        initial = getattr(self.system, "initial", {})
+
+        def lookup(name: str) -> Any:  # a state that is not given stands for its initial value
+            return known[name] if name in known else resolve(initial.get(name, "0"))
+
+        def resolve(text: str) -> Any:
+            return self.system.resolve(text, lookup, **algebra)
+
+        return resolve(text)
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         known = {*self.system.constants, *self.constants, *self.individual, *self.shared}
+        known |= set(getattr(self.system, "states", ()))
         for name, text in (*self.derived.items(), ("days_to_peak", self.days_to_peak or "0")):
             if unknown := self.system.sources(text) - known:
                 raise ValueError(f"{name} uses {min(unknown)}, which is no rate or constant")
             known.add(name)
         pairs = [(covariate.column, rate) for covariate in self.covariates for rate in covariate.on]
         for column, rate in pairs:
-            if rate not in self.correlated:
+            if rate not in (*self.correlated, *MECHANISMS * bool(self.reinfection)):
                 raise ValueError(f"the covariate {column} acts on {rate}, not an individual rate")
             if pairs.count((column, rate)) > 1:
                 raise ValueError(f"the covariate {column} is listed twice for {rate}")
+        return self
+
+    @model_validator(mode="after")
+    def _check_equations(self) -> Self:
+        if self.reinfection:
+            system = self.ode("[reinfection]")
+            if self.treatment or self.outputs:
+                raise ValueError("[reinfection] cannot be combined with [treatment] or [outputs]")
+            if self.timing == "infection_day":
+                raise ValueError("with [reinfection], [infection_day] needs days_to_peak")
+            names = {*system.states, *system.parameters, *system.definitions}
+            if lacking := {"B", "B_thres", "p_B", "beta_0"} - names:
+                raise ValueError(f"[reinfection] needs equations with {', '.join(sorted(lacking))}")
+        if self.treatment:
+            system = self.ode("[treatment]")
+            if not ({"dose", "start"} & {*system.events} or "epsilon" in system.parameters):
+                raise ValueError(
+                    "[treatment] needs the parameter epsilon, or an event dose or start"
+                )
+            if twice := {*self.treatment.by_arm} & {*self.varying}:
+                raise ValueError(f"{min(twice)} is listed twice; it is by arm or by person")
         return self
 
 

@@ -5,12 +5,13 @@ import xarray as xr
 
 from bayescov.cohort import Cohort
 from bayescov.model.covariates import covariate_terms, design_matrix
+from bayescov.model.inheritance import padded
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.solver import edges_of
 
 # People's variables as they are sampled. Results show them under their own names, on the natural
 # scale; PyMC's functions need these.
-SAMPLED_SCALE = ("log10_rates", "traits", "log_sigma")
+SAMPLED_SCALE = ("log10_rates", "traits", "host_traits", "log_sigma")
 
 
 def model_data(cohort: Cohort, settings: HierarchicalSettings) -> xr.Dataset:
@@ -37,11 +38,21 @@ def completed(tree: xr.DataTree, cohort: Cohort, settings: HierarchicalSettings)
     posterior = groups["posterior"]
     if "log_sigma" not in posterior:
         traits = posterior[list(settings.individual)].map(np.log10)
-        if settings.days_to_peak is None:
+        log_sigma = np.log(posterior["sigma"])
+        if settings.days_to_peak is not None:
+            traits["peak_day"] = posterior["peak_day"]
+        if settings.reinfection:
+            if "p_B" in traits:
+                traits["p_B"] += np.log10(posterior["inherited"].sel(condition="recall", drop=True))
+            rows = padded(cohort, np.stack([x.values for x in traits.values()], axis=-1))
+            posterior["host_traits"] = ("chain", "draw", "host", "host_trait"), rows
+            first = ~cohort.owners.duplicated().to_numpy()
+            log_sigma = log_sigma.isel(individual=first).rename(individual="host")
+            log_sigma["host"] = cohort.owners[first].tolist()
+        elif settings.days_to_peak is None:
             posterior["log10_rates"] = traits.to_dataarray("parameter").transpose(..., "parameter")
         else:
-            traits["peak_day"] = posterior["peak_day"]
             posterior["traits"] = traits.to_dataarray("trait").transpose(..., "trait")
-        posterior["log_sigma"] = np.log(posterior["sigma"])
+        posterior["log_sigma"] = log_sigma
     groups["constant_data"].update(model_data(cohort, settings))
     return xr.DataTree.from_dict({name: _plain_labels(group) for name, group in groups.items()})

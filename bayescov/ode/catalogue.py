@@ -29,9 +29,33 @@ SCHUH = define_system(
 EXTENDED = SCHUH.extended(
     name="extended",
     equations={"W": "p_W * V - d_W * W"},
+    definitions={
+        "uptake": "beta_0 * (1 - B) * S_0",
+        "loss": "d_V + uptake",
+        # How fast a little virus would grow, at the present immunity.
+        "growth_rate": "(sqrt((loss - d_I)**2 + 4 * p_V * uptake) - loss - d_I) / 2",
+    },
     measured=("V", "W"),
     delay="delay",
     constants={"d_B": 0.01, "d_W": 0.3},
+)
+
+# Nirmatrelvir's kinetics, from Esmaeili et al. 2024, doi:10.1038/s41467-024-49458-9. Amounts are in
+# mg. `potency` is the half-maximal concentration in vitro, 0.0436 µM, over that in people.
+NIRMATRELVIR = EXTENDED.extended(
+    name="nirmatrelvir",
+    equations={
+        "V": "(1 - epsilon) * (1 - drug) * p_V * I - d_V * V - infection",
+        "Gut": "-9.98 * Gut",
+        "Plasma": "9.98 * Gut + 1.222 * Periphery - (1.585 + 4.967) * Plasma",
+        "Periphery": "1.585 * Plasma - 1.222 * Periphery",
+    },
+    definitions={
+        "micromolar": "1e6 * max(Plasma, 1e-9) / (41743 * 499.5)",
+        "drug": "0.9999 - 0.9999 / (1 + (potency * micromolar / 0.0436)**3.16)",
+    },
+    constants={"potency": 0.025},
+    events={"dose": {"Gut": "Gut + amount"}},
 )
 
 # Ke et al. 2022, doi:10.1038/s41564-022-01105-z
@@ -63,7 +87,7 @@ TARGET_CELL = define_system(
     infected=("I", "V"),
 )
 
-BUILT_IN = {system.name: system for system in (SCHUH, EXTENDED, REFRACTORY, TARGET_CELL)}
+BUILT_IN = {s.name: s for s in (SCHUH, EXTENDED, NIRMATRELVIR, REFRACTORY, TARGET_CELL)}
 
 
 def find_system(system: str | System) -> System:

@@ -69,6 +69,26 @@ class TableOptions:
         DateOrder | None, _one("ORDER", "dmy, mdy or ymd, for dates such as 01/02/2021.")
     ] = None
 
+    infection: Annotated[str | None, _one("COLUMN", "An infection's number in its person.")] = None
+    interval: Annotated[str | None, _one("COLUMN", "Days since the infection before.")] = None
+
+    arm: Annotated[str | None, _one("COLUMN", "Each person's arm in a trial.")] = None
+    control: Annotated[str | None, _one("ARM", "The arm that had no drug.")] = None
+    course: Annotated[dict[str, str], _many("ARM=DAYS", "Its days of treatment (default 5).")] = {}
+    symptom_days: Annotated[str | None, _one("COLUMN", "Days of symptoms before day 0.")] = None
+
+    culture: Annotated[str | None, _one("COLUMN", "Cultures, as words or titres.")] = None
+    culture_negative: Annotated[tuple[str, ...], _many("CODE", "A code for no growth.")] = ()
+    culture_unquantified: Annotated[tuple[str, ...], _many("CODE", "Growth without a titre.")] = ()
+    culture_limit: Annotated[float | None, _number("The least titre; titres are then fitted.")] = (
+        None
+    )
+    culture_scale: Annotated[
+        Literal["linear", "log10"] | None, _one("SCALE", "Of titres: linear or log10.")
+    ] = None
+    antigen: Annotated[str | None, _one("COLUMN", "Antigen tests, as words or grades.")] = None
+    antigen_negative: Annotated[tuple[str, ...], _many("CODE", "A code for a negative one.")] = ()
+
     sheet: Annotated[str | None, _one("SHEET", "A sheet's name, or its number from 1.")] = None
     analyte: Annotated[str | None, _one("NAME", "A measurement in Shedding Hub's YAML.")] = None
     decimal: Annotated[

@@ -4,7 +4,7 @@ Sequential Monte Carlo maps each person's posterior, and importance sampling fro
 weighs every candidate exactly, against one of the population's own posterior draws.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
@@ -13,8 +13,16 @@ from scipy.special import logsumexp
 from bayescov.cohort import Cohort
 from bayescov.cohort.origins import days_since_infection
 from bayescov.model.covariates import covariate_terms, design_matrix
+from bayescov.model.inheritance import Links
 from bayescov.model.noise import SwabNoise
-from bayescov.model.population import natural_values, trait_factors, trait_means, trait_shifts
+from bayescov.model.population import (
+    circumstances,
+    natural_values,
+    trait_factors,
+    trait_means,
+    trait_shifts,
+    with_inheritance,
+)
 from bayescov.model.predictive import expected_values
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.sampler.step.clustering import fit_mixture
@@ -35,6 +43,8 @@ class Population:
     cohort: Cohort
     settings: HierarchicalSettings
     draws: xr.Dataset
+    # Values of escape, recall or infectivity for everyone, in place of the fitted ones.
+    imposed: dict[str, float] = field(default_factory=dict)
 
     def knows_infection_day(self, new: Cohort) -> bool:
         """Whether new people's infection days are fixed, or follow the fitted distribution."""
@@ -45,7 +55,7 @@ class Population:
 
 @dataclass(frozen=True)
 class Newcomers:
-    draws: xr.Dataset  # laid out like a run's
+    draws: xr.Dataset  # laid out like a run's; `source` is the position of the population's draw
     log_evidence: Floats  # of each person's swabs, under the population
     effective_draws: Floats
 
@@ -56,6 +66,10 @@ class _Prior:
     def __init__(self, population: Population, new: Cohort) -> None:
         self._settings, self._new, draws = population.settings, new, population.draws
         self._shared = draws[list(self._settings.shared)]
+        self._own = (
+            circumstances(population.cohort, self._settings, draws, new) | population.imposed
+        )
+        self._links = Links.of(new, linked=False)
         terms = covariate_terms(self._settings, population.cohort)
         means = [
             trait_means(self._settings, draws) + trait_shifts(self._settings, draws, terms, row)
@@ -94,15 +108,16 @@ class _Prior:
 
     def labelled(self, states: Floats, which: Integers) -> xr.Dataset:
         """`which` gives the population draw of each state, or of each row of states."""
-        shared = {
-            str(name): np.broadcast_to(x.values[which].reshape(len(states), -1), states.shape[:2])
-            for name, x in self._shared.items()
-        }
-        values = natural_values(self._settings, states, shared) | shared
+        which = np.broadcast_to(which.reshape(len(states), -1), states.shape[:2])
+        shared = {str(name): x.values[which] for name, x in self._shared.items()}
+        values = natural_values(self._settings, states, shared) | shared | {"source": which}
+        for name, own in self._own.items():
+            values[name] = np.take_along_axis(np.broadcast_to(own, self.mean.shape[:2]), which, 0)
         if self._vague or "infection_day" not in values:
             values["infection_day"] = states[..., -1] * self._vague
         arrays = {name: (("draw", "individual"), value) for name, value in values.items()}
-        return xr.Dataset(arrays, {"individual": self._new.ids})
+        people = xr.Dataset(arrays, {"individual": self._new.ids})
+        return with_inheritance(self._settings, people, self._links)
 
     def log_likelihood(self, states: Floats, which: Integers) -> Floats:
         new, draws = self._new, self.labelled(states, which)

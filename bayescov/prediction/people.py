@@ -81,7 +81,7 @@ class People:
 
 
 def population_draws(run: HierarchicalRun, count: int) -> xr.Dataset:
-    return pooled_draws(run.posterior.drop_dims("individual"), count)
+    return pooled_draws(run.posterior.drop_dims(["individual", "host"], errors="ignore"), count)
 
 
 def _new(run: HierarchicalRun, count: int, seed: int) -> People:
@@ -107,7 +107,7 @@ def _one(run: Run, individual: str, count: int) -> People:
         raise InputError(f"--individual {individual} is not in this run, whose ids are {named}.")
     what = f"person {individual}"
     if isinstance(run, HierarchicalRun):
-        draws = pooled_draws(run.posterior.sel(individual=[individual]), count)
+        draws = run.draws(count).sel(individual=[individual])
         what += f" ({draws.sizes['draw']:,} posterior draws)"
     else:
         draws = run.draws().sel(individual=[individual])

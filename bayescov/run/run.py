@@ -58,7 +58,7 @@ class HierarchicalRun(_Run):
     def draws(self, count: int | None = None) -> xr.Dataset:
         """Every posterior variable along one axis `draw`: at most `count`, evenly spaced."""
         return pooled_draws(
-            self.posterior.drop_vars([*SAMPLED_SCALE, "trait"], errors="ignore"), count
+            self.posterior.drop_vars([*SAMPLED_SCALE, "trait", "host"], errors="ignore"), count
         )
 
 

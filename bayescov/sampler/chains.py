@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from bayescov.cohort import Cohort
 from bayescov.model.hierarchical import hierarchical_model
+from bayescov.model.inheritance import padded
 from bayescov.model.noise import SwabNoise
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.model.variables import SAMPLED_SCALE
@@ -63,6 +64,13 @@ def starting_point(
     elif settings.infection_day is not None:
         day = rng.normal(settings.infection_day.expected(cohort.origin), 0.3, people)
         start["infection_day"] = np.minimum(day, cohort.first_positive_time - 0.5)
+    if settings.reinfection:
+        start["host_traits"] = padded(cohort, start.pop("traits", start.pop("log10_rates", None)))
+        start["log_sigma"] = start["log_sigma"][: len(start["host_traits"])]
+        # With little escape no later infection takes off, and the swabs then pull nowhere.
+        start["logit_escape"] = np.array(rng.normal(1, 0.5))
+    for name, prior in settings.treatment.by_arm.items() if settings.treatment else ():
+        start[f"log10_{name}"] = rng.normal(prior.mean, prior.sd / 5, len(cohort.treated_arms))
     return start
 
 
@@ -71,7 +79,8 @@ _last_compiled: dict[str, Densities] = {}
 
 def _densities(cohort: Cohort, settings: HierarchicalSettings, likelihood_first: bool) -> Densities:
     """Reused while only the swabs' values change."""
-    design = replace(cohort, swabs=cohort.swabs.assign(value=0, censored=0), name="", warnings=())
+    swabs = cohort.swabs if settings.outputs else cohort.swabs.assign(value=0, censored=0)
+    design = replace(cohort, swabs=swabs, name="", warnings=())
     key = json.dumps([settings.model_dump(), design.to_dict()])
     if key not in _last_compiled:
         _last_compiled.clear()

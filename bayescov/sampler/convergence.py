@@ -23,9 +23,10 @@ def scalar_draws(posterior: xr.Dataset) -> tuple[pd.DataFrame, np.ndarray]:
     """
     labels, blocks = [], []
     for name, variable in posterior.data_vars.items():
-        if name in SAMPLED_SCALE:
+        if name in (*SAMPLED_SCALE, "inherited"):
             continue
-        if name == "partial_corr" or str(name).removeprefix("log10_") in posterior.keys() - {name}:
+        natural = str(name).removeprefix("log10_").removeprefix("logit_")
+        if name == "partial_corr" or natural in posterior.keys() - {name}:
             continue  # the same information as pop_corr, or as the parameter on its natural scale
         values = np.moveaxis(variable.values, (0, 1), (-2, -1))
         if name == "pop_corr":

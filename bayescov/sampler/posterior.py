@@ -95,7 +95,7 @@ def _choices_to_keep(
     def scalars(sweeps: range) -> Floats:
         labels, values = scalar_draws(history.draws(DEFAULT_DRAWS, sweeps, individuals))
         # Rates span orders of magnitude, and a second explanation may lie near zero.
-        rates = (labels["id"] != "") & ~labels["parameter"].str.endswith("_day")
+        rates = (labels["id"] != "") & ~labels["parameter"].str.endswith(("_day", "_level"))
         values = values.reshape(len(values), -1)
         return np.log(values, out=values, where=rates.to_numpy()[:, None])
 

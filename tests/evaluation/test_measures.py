@@ -9,7 +9,7 @@ from bayescov.cohort import NASAL
 from bayescov.evaluation.folds import assign_folds, mean_by_swab
 from bayescov.evaluation.scores import crps, score_swabs
 from bayescov.model.noise import SwabNoise
-from bayescov.model.settings import Noise
+from bayescov.model.priors import Noise
 
 
 def test_crps_matches_the_gaussian_closed_form():

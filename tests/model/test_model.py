@@ -9,7 +9,8 @@ import bayescov
 from bayescov.cohort import NASAL
 from bayescov.model.noise import SwabNoise
 from bayescov.model.predictive import expected_values
-from bayescov.model.settings import Noise, read_settings
+from bayescov.model.priors import Noise
+from bayescov.model.settings import read_settings
 from bayescov.sampler.groups import sample_prior
 
 EXAMPLE = bayescov.read_cohort("example")

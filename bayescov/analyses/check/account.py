@@ -5,10 +5,13 @@ import textwrap
 
 import pandas as pd
 
+from bayescov.cohort.arms import arm_lines
 from bayescov.cohort.assay import NASAL, SATURATED, UNQUANTIFIED
 from bayescov.cohort.assemble import Reading
 from bayescov.cohort.cells import counted, listed
 from bayescov.cohort.cohort import Cohort
+from bayescov.cohort.infections import infection_lines
+from bayescov.cohort.outputs import output_lines
 from bayescov.support.files import csv_text
 
 _MOST_RANGES = 20
@@ -120,6 +123,9 @@ def account(reading: Reading, width: int = 100) -> str:
         "Source": [reading.source, cohort.citation],
         "Columns": [f"{heading}: {role}" for heading, role in reading.columns],
         "How it was read": [*reading.notes, *_assay(cohort), *_swabs(cohort)],
+        "Infections": infection_lines(cohort),
+        "Arms": arm_lines(cohort),
+        "Further outputs": output_lines(cohort),
         "Covariates": [_covariate(str(name), values) for name, values in cohort.covariates.items()],
         "Set aside": _set_aside(cohort),
         "Warnings": list(cohort.warnings),

@@ -72,7 +72,8 @@ def checks(run: HierarchicalRun) -> Iterator[Section]:
 
 
 def people(run: HierarchicalRun) -> Iterator[Section]:
-    yield _section(run, shrinkage(run), plot_shrinkage)
+    if not (run.settings.treatment or run.settings.reinfection):  # no person alone informs those
+        yield _section(run, shrinkage(run), plot_shrinkage)
     modes = two_modes(run)
     yield _section(run, modes, *[plot_modes] * (not modes.table.empty))
 

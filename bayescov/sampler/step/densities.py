@@ -92,14 +92,16 @@ class Densities(Layout):
             if own_values.isdisjoint(ancestors([term])):
                 hyperprior += term.sum()
                 continue
-            if dim not in (self.unit, "swab"):
+            whose = "person" if dim == "swab" else f"{dim}_person"
+            if dim != self.unit and whose not in model.named_vars:
                 raise InputError(
                     f'{variable.name} depends on individuals, so it needs "individual" or "swab" '
                     f"as its first dim. {INDEPENDENT}"
                 )
             term = term.sum(axis=tuple(range(1, term.ndim)))
-            if dim == "swab":
-                term = pt.zeros(self.own.shape[0])[model["person"]].inc(term)
+            if dim != self.unit:
+                rows = model["host_of"][model[whose]] if self.unit == "host" else model[whose]
+                term = pt.zeros(self.own.shape[0])[rows].inc(term)
             likelihoods.append(term)
         return hyperprior, sum(likelihoods, pt.zeros(self.own.shape[0]))
 

@@ -30,11 +30,13 @@ def _columns(shapes: dict[str, tuple[int, ...]]) -> Columns:
 class Layout:
     """`own` is a matrix with a row a person, of the free variables whose first dim is "individual".
 
-    `common` is a vector of all the others, unconstrained.
+    `common` is a vector of all the others, unconstrained. Where a person has several infections the
+    dim is "host", the data `host_of` say whose each individual is, and the last `unused` of a
+    person's columns affect nothing.
     """
 
     def __init__(self, model: pm.Model) -> None:
-        self.model, self.unit = model, "individual"
+        self.model, self.unit = model, "host" if "host" in model.coords else "individual"
         self.own_rvs = [rv for rv in model.free_RVs if self.leading_dim(rv) == self.unit]
         self._require_gaussian_people()
         common_rvs = [rv for rv in model.free_RVs if rv not in self.own_rvs]
@@ -52,6 +54,8 @@ class Layout:
         self.common = pt.vector("common", shape=(size,), dtype="float64")
         self.own = pt.matrix("own", shape=(None, width), dtype="float64")
         self.sizes = np.full(self.people, width)
+        if self.unit == "host":
+            self.sizes -= model["unused"].get_value()
 
         self._replacements = {}
         for value, (at, shape) in zip(own_values, self.own_columns.values(), strict=True):

@@ -34,6 +34,8 @@ class PopulationStep(BlockedStep):
             raise InputError("PopulationStep samples all of a model's free variables together.")
         self.vars = model.value_vars
         self.densities = Densities(model)
+        # PyMC keeps every variable, so unused ones have to be sampled too.
+        self.densities.sizes[:] = self.densities.own.type.shape[1]
         self.setup_chain(np.random.default_rng(), tune=0, draws=0)
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:

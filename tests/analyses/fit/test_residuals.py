@@ -13,7 +13,7 @@ from bayescov.analyses.fit.findings.residuals import randomised_pit, uniformity
 from bayescov.cohort import NASAL, Assay, Cohort
 from bayescov.evaluation.loo import predictive_position
 from bayescov.model.noise import SwabNoise
-from bayescov.model.settings import Noise
+from bayescov.model.priors import Noise
 
 PEOPLE, DAYS, DRAWS, SIGMA = 100, 12, 400, 3.0
 TIME = np.tile(np.arange(1.0, DAYS + 1), PEOPLE)

@@ -33,7 +33,7 @@ _DENSITY_POINTS = 128
 
 def population_draws(run: HierarchicalRun, group: str = "posterior") -> dict[str, Floats]:
     """Each scalar of the population as (chain, draw), on the scale of its prior."""
-    draws = run.tree[group].to_dataset().drop_dims("individual", errors="ignore")
+    draws = run.tree[group].to_dataset().drop_dims(["individual", "host"], errors="ignore")
     labels, values = scalar_draws(draws.drop_vars(list(run.settings.shared)))
     return dict(zip(labels["parameter"], values, strict=True))
 

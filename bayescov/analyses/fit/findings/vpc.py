@@ -2,15 +2,15 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.stats import rankdata
 
 from bayescov.analyses.fit.findings.bins import days_in_words, time_bins
 from bayescov.cohort import NEGATIVE
 from bayescov.evaluation.conventions import FALSE_ALARM, generator, once_a_run
 from bayescov.model.noise import SwabNoise
-from bayescov.model.population import new_people
+from bayescov.model.population import repeat_cohort
 from bayescov.model.predictive import expected_values
+from bayescov.prediction.people import population_draws
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding
 from bayescov.report.intervals import interval, quantiles
 from bayescov.run import HierarchicalRun
@@ -25,14 +25,9 @@ _MOST_STUDIES, _FEWEST_STUDIES, _SIMULATED_SWABS = 500, 200, 2_000_000
 def _repeat_study(run: HierarchicalRun, count: int) -> tuple[Floats, Floats]:
     """Values and censoring codes (study, swab) of new people with the same times and covariates."""
     cohort, settings, rng = run.cohort, run.settings, generator(run, "vpc")
-    people, draws = len(cohort.ids), run.draws(count).drop_dims("individual")
+    draws = population_draws(run, count)
     draws = draws.isel(draw=np.arange(count) % draws.sizes["draw"])
-    covariates = cohort.covariates.iloc[np.tile(np.arange(people), count)]
-    each = draws.isel(draw=np.arange(count).repeat(people))
-    drawn = new_people(cohort, settings, each, rng, covariates)
-    studies = xr.Dataset(
-        {n: (("draw", "individual"), x.values.reshape(count, people)) for n, x in drawn.items()}
-    )
+    studies = repeat_cohort(cohort, settings, draws, rng)
     expected = expected_values(cohort, settings, studies)
     sigma = studies["sigma"].values[:, cohort.person]
     return SwabNoise.of(cohort, settings).draw(expected, sigma, cohort.swabs["limit"], rng)
