@@ -8,7 +8,7 @@ RUN_ARGUMENTS = $(call quoted,$(RUN)) $(ARGS)
 unexport PYTHONDONTWRITEBYTECODE
 
 .DEFAULT_GOAL := help
-.PHONY: help setup data fit-mle fit-hierarchical report predict reinfect treat reproduce test bench
+.PHONY: help setup data fit-mle fit-hierarchical report predict reinfect treat trial plan isolate reproduce test bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-17s %s\n", $$1, $$2}' Makefile
@@ -39,6 +39,15 @@ reinfect: .venv/.core ## Simulate reinfection by a new variant
 
 treat: .venv/.core ## Simulate an antiviral course
 	@$(BAYESCOV) treat $(RUN_ARGUMENTS)
+
+trial: .venv/.core ## Estimate each arm's effect, from a run with MODEL=trial
+	@$(BAYESCOV) trial $(RUN_ARGUMENTS)
+
+plan: .venv/.core ## Give the power of new trials, from such a run
+	@$(BAYESCOV) plan $(RUN_ARGUMENTS)
+
+isolate: .venv/.core ## Compare isolation rules, from a run with cultures
+	@$(BAYESCOV) isolate $(RUN_ARGUMENTS)
 
 reproduce: .venv/.core ## Rebuild the paper's figures and numbers (after make data)
 	@$(BAYESCOV) reproduce $(ARGS)

@@ -14,6 +14,9 @@ COMMANDS = {
     "predict": "predict",
     "reinfect": "reinfect",
     "treat": "treat",
+    "trial": "trial",
+    "plan": "plan",
+    "isolate": "isolate",
     "forecast": "forecast",
     "compare": "compare",
     "reproduce": "reproduce",
@@ -22,4 +25,6 @@ COMMANDS = {
     "validate_calibration": "calibration",
     "validate_forecasts": "held_out",
     "validate_onset": "onset",
+    "validate_reinfection": "later_infections",
+    "validate_infectiousness": "infectiousness",
 }

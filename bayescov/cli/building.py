@@ -39,6 +39,7 @@ def _parameter(name: str, annotation: Any, default: Any, panel: str | None) -> i
 
 def _parameters(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
     own = inspect.signature(function).parameters
+    yield inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
     for name, parameter in own.items():
         if _flag_in(parameter.annotation):
             yield _parameter(name, parameter.annotation, parameter.default, None)
@@ -50,12 +51,14 @@ def command_line(function: Callable[..., Any]) -> Callable[..., None]:
     command: Command = vars(function)["command"]
     own, parameters = inspect.signature(function).parameters, list(_parameters(function))
 
-    def run(**typed: Any) -> None:
+    def run(context: typer.Context, **typed: Any) -> None:
         arguments = {name: value for name, value in typed.items() if name in own}
         table = {n: value for n, value in typed.items() if n not in own and value not in (None, [])}
         for name in arguments:
             if (flag := _flag_in(own[name].annotation)) and flag.resolve:
                 arguments[name] = flag.resolve(arguments[name])
+            elif getattr(context.get_parameter_source(name), "name", "") == "DEFAULT":
+                arguments[name] = own[name].default
         if "options" in own:
             arguments |= table
         elif "data" in own:

@@ -117,7 +117,7 @@ def _control(table: Table, arms: list[str], options: Options) -> str:
 
 
 def _course_days(table: Table, arms: list[str], options: Options) -> dict[str, float]:
-    days = {}
+    days: dict[str, float] = {}
     for name, length in sorted(options.course.items()):
         named = [arm for arm in arms if not name or same(arm, name.strip())]
         if not named or not 0 < (value := number(length) or 0) <= _LONGEST_COURSE:

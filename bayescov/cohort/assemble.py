@@ -112,6 +112,7 @@ def _without_unusable_people(cohort: Cohort, source: str) -> Cohort:
 def _claim_columns(table: Table, layout: Layout, study: Description) -> None:
     """Those that options name, before anything is guessed from the others."""
     roles = {
+        "replicate": "tells the swabs of one visit apart",
         "infection": "the infection's number",
         "interval": "days since the infection before",
         "arm": "the trial's arm",

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayescov.cohort import Cohort
-from bayescov.model.choosing import usable_swabs
+from bayescov.model.choosing import choose_settings, usable_swabs
+from bayescov.model.priors import Covariate
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.prediction.newcomers import Population
 from bayescov.run.run import pooled_draws
@@ -15,6 +16,8 @@ from bayescov.sampler.posterior import sample_posterior
 from bayescov.sampler.sampling import Sampling
 from bayescov.support.errors import InputError
 from bayescov.support.jobs import Jobs
+
+PEER = "piecewise-linear"
 
 
 def assign_folds(ids: list[str], folds: int, seed: int) -> list[list[str]]:
@@ -53,6 +56,8 @@ def fold_remark(r_hats: list[float]) -> tuple[bool, str]:
 
 def from_first_positive(cohort: Cohort) -> Cohort:
     """Time counted from each first positive, which hides the day of infection and of the peak."""
+    if len(cohort.arms):  # a trial's own axis betrays nothing, and its doses lie on it
+        return cohort
     time = cohort.swabs["time"] - cohort.first_positive_time[cohort.person]
     return replace(cohort, origin="first-positive", swabs=cohort.swabs.assign(time=time))
 
@@ -64,3 +69,29 @@ def mean_by_swab(values: pd.Series, ids: pd.Series) -> tuple[float, float]:
     people = len(deviations)
     spread = np.sqrt((deviations**2).sum() * people / (people - 1)) if people > 1 else np.nan
     return float(mean), float(spread / len(values))
+
+
+def folds_by_person(cohort: Cohort, folds: int, seed: int) -> list[list[str]]:
+    """The ids of each fold. A person's infections stay together."""
+    owners = cohort.owners
+    own = owners.groupby(owners).groups
+    people = assign_folds(list(owners.unique()), folds, seed)
+    return [[id for person in fold for id in own[person]] for fold in people]
+
+
+def piecewise_peer(
+    cohort: Cohort, settings: HierarchicalSettings
+) -> tuple[Cohort, HierarchicalSettings]:
+    """The usual curve at its best: with the same noise, and with what the model knows of people."""
+    peer, known = choose_settings(HierarchicalSettings, PEER, cohort), cohort.covariates
+    shapes = tuple(peer.individual)
+    covariates = [c.model_copy(update={"on": shapes}) for c in settings.covariates]
+    if settings.reinfection:
+        known = known.assign(order=np.where(cohort.infections["number"] > 1, "later", "first"))
+        covariates.append(Covariate(column="order", on=tuple(peer.correlated), reference="first"))
+    if settings.treatment:
+        known = known.assign(arm=cohort.arms["arm"].to_numpy())
+        covariates.append(Covariate(column="arm", on=("fall",)))
+    unique = tuple({covariate.column: covariate for covariate in covariates}.values())
+    update = {"noise": settings.noise, "covariates": unique, "outputs": {}}
+    return replace(cohort, covariates=known), peer.model_copy(update=update)

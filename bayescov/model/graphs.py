@@ -51,7 +51,7 @@ def host_traits(cohort: Cohort, settings: HierarchicalSettings, mean: Any, facto
     """
     assert settings.reinfection is not None
     (host, place), size = hosts_of(cohort), len(settings.correlated)
-    hosts, places = host.max() + 1, place.max() + 1
+    hosts, places = int(host.max()) + 1, int(place.max()) + 1
     pm.Data("unused", ((places - np.bincount(host)) * size).astype("i4"))
     pm.Data("host_of", host.astype("i4"))
     pm.modelcontext(None).add_coord("host_trait", np.arange(places * size))

@@ -48,21 +48,20 @@ def hierarchical_model(cohort: Cohort, settings: HierarchicalSettings) -> pm.Mod
         curve, names = curve_for(cohort, settings)
         values |= {INFECTED_ON: infected}
         parameters = pt.stack([values[name] for name in names], axis=1)
-        days, events = time - infected[person], ()
-        axis = days
+        events: tuple[Any, ...] = ()
+        start = infected
         if settings.treatment:
-            axis, events = time, solver_events(settings, cohort.arms, cohort.doses)
+            start, events = 0 * infected, solver_events(settings, cohort.arms, cohort.doses)
         if settings.outputs:  # which also ask for the load a day before each swab
             both = np.concatenate([cohort.swabs["time"], cohort.swabs["time"] - 1])
             order = np.lexsort((both, np.tile(cohort.person, 2)))
-            now, before = np.split(order.argsort(), 2)
-            swab = order % len(now)
-            axis = axis[swab] - order // len(now)
-            loads = curve.graphs(parameters, axis, 2 * edges, person[swab], *events)
+            (now, before), who = np.split(order.argsort(), 2), cohort.person.repeat(2)
+            loads = curve.graphs(parameters, both[order] - start[who], 2 * edges, who, *events)
+            days = time - infected[person]
             graphs.observe_outputs(cohort, settings, loads[0][now], loads[0][before], days)
             loads = [load[now] for load in loads]
         else:
-            loads = curve.graphs(parameters, axis, edges, person, *events)
+            loads = curve.graphs(parameters, time - start[person], edges, person, *events)
         pm.CustomDist(
             "swabs",
             *map(cohort.assay.value, loads),

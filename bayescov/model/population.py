@@ -130,11 +130,16 @@ def with_inheritance(
 ) -> xr.Dataset:
     """First infections with their `circumstances`, as later ones where `links` say so.
 
-    Each keeps its day of peak. Every variable has the dims draw and individual.
+    Each keeps its day of peak. Variables have the dims draw and individual.
     """
     if not settings.reinfection:
         return people
-    shape, values = people["sigma"].shape, {str(n): x.values.ravel() for n, x in people.items()}
+    shape, earlier = people["sigma"].shape, people.get("inherited")
+    values = {str(n): x.values.ravel() for n, x in people.items() if n != "inherited"}
+    before = values
+    if earlier is not None:
+        columns = earlier.values.reshape(-1, earlier.shape[-1]).T
+        before = effective(settings, values, dict(zip(conditions(settings), columns, strict=True)))
     inherited = {name: values[name] for name in FACTORS}
     acting = effective(settings, values, inherited)
     inherited |= starting_states(
@@ -144,7 +149,7 @@ def with_inheritance(
     people = people.assign(inherited=(("draw", "individual", "condition"), stacked))
     if lead := settings.days_to_peak:
         later = effective(settings, values, inherited)
-        gain = settings.value_of(lead, values) - settings.value_of(lead, later)
+        gain = settings.value_of(lead, before) - settings.value_of(lead, later)
         people["infection_day"] = people["infection_day"] + gain.reshape(shape)
     return people
 
@@ -168,7 +173,9 @@ def repeat_cohort(
     covariates = design.covariates.iloc[np.tile(np.arange(people), count)]
     each = draws.isel(draw=np.arange(count).repeat(people))
     drawn = new_people(fitted, settings, each, rng, covariates, normals.reshape(-1, rates + 2))
-    values = {n: x.values.reshape(count, -1) for n, x in drawn.items() if "predictor" not in x.dims}
+    values: dict[Any, Any] = {
+        n: x.values.reshape(count, -1) for n, x in drawn.items() if "predictor" not in x.dims
+    }
     values |= circumstances(fitted, settings, draws, design)
     studies = xr.Dataset({name: (("draw", "individual"), x) for name, x in values.items()})
     return with_inheritance(settings, studies, Links.of(design))

@@ -38,7 +38,7 @@ def completed(tree: xr.DataTree, cohort: Cohort, settings: HierarchicalSettings)
     posterior = groups["posterior"]
     if "log_sigma" not in posterior:
         traits = posterior[list(settings.individual)].map(np.log10)
-        log_sigma = np.log(posterior["sigma"])
+        log_sigma = posterior["sigma"].copy(data=np.log(posterior["sigma"].values))
         if settings.days_to_peak is not None:
             traits["peak_day"] = posterior["peak_day"]
         if settings.reinfection:

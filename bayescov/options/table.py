@@ -27,6 +27,7 @@ class TableOptions:
     id: Annotated[str | None, _one("COLUMN", "The column of people.")] = None
     time: Annotated[str | None, _one("COLUMN", "The column of days or dates.")] = None
     value: Annotated[str | None, _one("COLUMN", "The column of results.")] = None
+    replicate: Annotated[str | None, _one("COLUMN", "It tells a visit's swabs apart.")] = None
     covariates: Annotated[Any, _many("COLUMN", "Keep only this covariate.")]
     where: Annotated[dict[str, str], _many("COLUMN=VALUE", "Use only these rows.")] = {}
     exclude: Annotated[tuple[str, ...], _many("ID", "Leave out this person.")] = ()

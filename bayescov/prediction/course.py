@@ -4,7 +4,7 @@ Reinfection and treatment are both a fit's own equations under further events.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple, Self
 
@@ -43,6 +43,7 @@ class Moment:
     day: float
     values: dict[str, Floats]
     starts_on: Any = np.inf  # the day on which an infection that is still delayed will start
+    about: Mapping[str, Floats] = field(default_factory=dict)  # what else the fit says of each
 
     @classmethod
     def of_infection(cls, system: System, parameters: Mapping[str, Any]) -> Self:
@@ -113,7 +114,8 @@ def follow(
     curves |= {n: np.broadcast_to(system.value_of(n, known), known["V"].shape) for n in derived}
     last = {name: curve[:, -1].copy() for name, curve in known.items()}
     pending = np.where(start.starts_on > times[-1], start.starts_on, np.inf)
-    return Course(times, curves, solution.failed, start, Moment(system, times[-1], last, pending))
+    end = Moment(system, times[-1], last, pending, start.about)
+    return Course(times, curves, solution.failed, start, end)
 
 
 def even_grid(first: float, last: float, step: float = GRID_STEP) -> Floats:

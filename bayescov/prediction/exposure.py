@@ -21,7 +21,7 @@ from bayescov.prediction.features import has_threshold, is_cleared, log10_limit
 from bayescov.prediction.measures import first_rise, log10_load, peak
 from bayescov.solver import Floats
 
-FOLLOW_UP = 60.0
+FOLLOW_UP, TIMED_ABOVE = 60.0, 2.5  # days; log10 load
 _MAP_INFECTIVITY = (1.0, 1.05, 1.1, 1.25, 1.5, 2.0, 3.0)
 _MAP_ESCAPE = (0.0, 0.02, 0.05, 0.1, 0.25, 0.5, 0.75)
 _EXPOSURE_DAYS = (10.0, 15.0, 20.0, 30.0, 45.0, 60.0, 75.0, 90.0, 120.0, 150.0, 180.0)
@@ -31,17 +31,32 @@ _COARSE_STEP = 0.5
 
 @dataclass(frozen=True)
 class Variant:
-    """beta_0 is multiplied by `infectivity`, and the fraction `escape` of B is lost."""
+    """beta_0 is multiplied by `infectivity` and p_B by `recall`; the share `escape` of B is lost.
+
+    If `fitted`, each draw has its own three. If `settled` too, the first infection's states are at
+    rest, as in a fit without intervals.
+    """
 
     infectivity: float = 1.0
     escape: float = 0.0
+    recall: float = 1.0
+    fitted: bool = False
+    settled: bool = False
 
     def __str__(self) -> str:
+        if self.fitted:
+            return "the fitted escape, recall and infectivity"
         parts = [f"{self.infectivity:g}× infectivity"] * (self.infectivity != 1)
         parts += [f"{self.escape * 100:g}% immune escape"] * (self.escape != 0)
+        parts += [f"{self.recall:g}× recall"] * (self.recall != 1)
         return " and ".join(parts) or "the first variant's properties"
 
+    def values(self, moment: Moment) -> dict[str, Any]:
+        names = ("infectivity", "escape", "recall")
+        return {n: moment.about[n] if self.fitted else float(getattr(self, n)) for n in names}
 
+
+FITTED_SCENARIO = "fitted"
 PAPER_VARIANTS = {"infectivity": Variant(infectivity=2.0), "escape": Variant(escape=0.5)}
 
 
@@ -59,12 +74,17 @@ def missing_for_reinfection(system: System | Formula) -> list[str]:
 def expose(moment: Moment, variant: Variant, times: Floats) -> Course:
     """The variant's course. What is left of the first infection's virus is dropped."""
     system = moment.system
-    day, amount = moment.day, system.amount
+    day, amount, own = moment.day, system.amount, variant.values(moment)
+    if variant.settled:
+        rested = {s: moment[system.initial.get(s, "0")] for s in system.states}
+        moment = replace(moment, values=moment.values | rested | {"B": moment["max(B_thres, 0)"]})
     changes = [
         Change(day, dict.fromkeys(infection_of(system), "0")),
-        Change(day, {"beta_0": f"beta_0 * {amount}"}, variant.infectivity),
-        Change(day, {"B": f"B * (1 - {amount})"}, variant.escape),
+        Change(day, {"beta_0": f"beta_0 * {amount}"}, own["infectivity"]),
+        Change(day, {"B": f"B * (1 - {amount})"}, own["escape"]),
     ]
+    if np.any(own["recall"] != 1):
+        changes.append(Change(day, {"p_B": f"p_B * {amount}"}, own["recall"]))
     exposed = replace(moment, starts_on=day + moment[system.delay])
     return follow(exposed, times, changes, derived=("B_thres",))
 
@@ -78,16 +98,26 @@ def _is_detectable(course: Course, assay: Assay) -> Flags:
     return ((cells > first[:, None]) & (course["V"] > 10 ** log10_limit(assay))).any(axis=1)
 
 
+def rise_and_fall(course: Course) -> Floats:
+    """Days above `TIMED_ABOVE` up to the peak, and from it until the load is below that again."""
+    times, excess = course.times, log10_load(course.load) - TIMED_ABOVE
+    top = np.minimum(peak(times, course.load)[0], times[-1])
+    spans = np.array([top - first_rise(times, excess), first_rise(times, -excess, after=top) - top])
+    return np.where(excess.max(axis=1) > 0, spans, np.nan)
+
+
 def outcomes(
     start: Moment, day: float, variants: dict[str, Variant], assay: Assay
 ) -> list[dict[str, Any]]:
     """The columns of reinfection.csv, for each scenario."""
     first = follow(start, even_grid(0, day))
     first_peak, times = peak(first.times, first.load)[1], even_grid(day, day + FOLLOW_UP)
-    results = []
+    results, first_spans = [], rise_and_fall(first)
     for scenario, variant in variants.items():
         course = expose(first.end, variant, times)
         peak_day, height = peak(times, course.load)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            rise, fall = rise_and_fall(course) / first_spans
         results.append(
             {
                 "scenario": scenario,
@@ -103,8 +133,9 @@ def outcomes(
                 "first_cleared": is_cleared(start.system, first.end),
                 "failed": first.failed | course.failed,
                 "day": float(day),
-                "infectivity": float(variant.infectivity),
-                "escape": float(variant.escape),
+                **variant.values(start),
+                "rise_ratio": rise,
+                "fall_ratio": fall,
             }
         )
     return results

@@ -10,8 +10,8 @@ from bayescov.cohort import Assay
 from bayescov.model.settings import Settings
 from bayescov.ode import SCHUH, System
 from bayescov.prediction.course import GRID_STEP, Course, Flags, Moment, even_grid, follow, knows
-from bayescov.prediction.infectiousness import INFECTIOUS_LOAD
-from bayescov.prediction.measures import first_rise, log10_load, peak, time_above
+from bayescov.prediction.infectiousness import Culture
+from bayescov.prediction.measures import first_rise, log10_load, peak
 from bayescov.solver import Floats
 
 HORIZON, _RARELY = 90.0, 0.02
@@ -47,25 +47,21 @@ def is_cleared(system: System, states: Course | Moment) -> Flags:
     return np.all([states[name] < 1 for name in {*system.infected, "V"}], axis=0)
 
 
-def infectious_days(times: Floats, log_load: Floats) -> Floats:
-    return time_above(times, log_load - np.log10(INFECTIOUS_LOAD))
-
-
 def lingering_advice(settings: Settings, share: float, day: float) -> str:
     if share < _RARELY or day < HORIZON or settings.system != SCHUH:
         return ""
     return " Real infections rarely last so long; with --model extended they clear."
 
 
-def load_features(times: Floats, load: Floats, assay: Assay) -> dict[str, Any]:
+def load_features(times: Floats, load: Floats, culture: Culture) -> dict[str, Any]:
     """Those of FEATURES that any curve has. `times` are an even grid from the infection."""
     (day, height), log_load = peak(times, load), log10_load(load)
-    undetectable = first_rise(times, log10_limit(assay) - log_load, after=day)
+    undetectable = first_rise(times, log10_limit(culture.assay) - log_load, after=day)
     return {
         "log10_peak": log10_load(height),
         "days_to_peak": day,
         "days_peak_to_undetectable": undetectable - np.minimum(day, times[-1]),
-        "infectious_days": infectious_days(times, log_load),
+        "infectious_days": culture.days(times, load),
     }
 
 
@@ -83,14 +79,14 @@ def curve_features(
     )
     failed = np.isinf(load).any(axis=1)
     load[failed] = 0
-    return pd.DataFrame(load_features(times, load, assay)).assign(failed=failed)
+    return pd.DataFrame(load_features(times, load, Culture(assay))).assign(failed=failed)
 
 
 def key_features(start: Moment, assay: Assay, horizon: float = HORIZON) -> dict[str, Any]:
     """Those of FEATURES that the system defines, then `cleared` on the last day, and `failed`."""
     system, times = start.system, even_grid(0, horizon)
     course = follow(start, times, derived=("B_thres",) * has_threshold(system))
-    features = load_features(times, course.load, assay)
+    features = load_features(times, course.load, Culture(assay, start.about))
     features |= {n: start[n] for n in ("B_thres", "R_0", "virions_per_cell") if knows(system, n)}
     if has_threshold(system):
         features["days_to_threshold"] = first_rise(times, course["B"] - course["B_thres"])

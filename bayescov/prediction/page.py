@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from bayescov.report.findings import INTERVAL
+from bayescov.report.findings import INTERVAL, Finding
 from bayescov.report.page import Illustration, Section, write_page
+from bayescov.run import Run
 from bayescov.support.files import write_csv
 
 BANDS = f"Lines are medians, and bands hold 50% and {INTERVAL:.0%} of the draws on each day."
@@ -17,14 +18,30 @@ def write_predictions(
     figures: dict[str, list[Illustration]],
     draws_file: str,
     pdf: bool,
-    lead: int = 1,
 ) -> Path:
     """`result` has a run, draws and findings, of which "basis" says how far to trust the next."""
     cohort, findings = result.run.cohort, dict(result.findings)
     write_csv(path.with_name(draws_file), result.draws)
     basis = findings.pop("basis")
-    sections = [Section(finding, figures.get(key, []), lead) for key, finding in findings.items()]
+    sections = [Section(finding, figures.get(key, [])) for key, finding in findings.items()]
     subtitle = f"{cohort.name}, model {result.run.settings.name}. Every draw is in {draws_file}."
     return write_page(
         path, title, sections, subtitle=subtitle, synthetic=cohort.synthetic, pdf=pdf, trust=basis
     )
+
+
+def write_estimates(
+    path: Path, title: str, result: Any, sections: list[Section], table_file: str, pdf: bool
+) -> Path:
+    """`result` has a run and a table."""
+    run = result.run
+    write_csv(path.with_name(table_file), result.table)
+    subtitle = f"{run.cohort.name}, model {run.settings.name}. The numbers are in {table_file}."
+    about = {"subtitle": subtitle, "synthetic": run.cohort.synthetic, "pdf": pdf}
+    return write_page(path, title, sections, trust=trust_in(run), **about)
+
+
+def trust_in(run: Run) -> Finding:
+    if run.converged:
+        return Finding("basis", "What this rests on", "info", "The fit converged.")
+    return Finding("basis", "What this rests on", "warn", run.verdict)

@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from bayescov.model.population import new_people
-from bayescov.model.settings import Settings
+from bayescov.model.settings import MECHANISMS, Settings
 from bayescov.prediction.course import GRID_STEP, Moment
+from bayescov.prediction.infectiousness import culture_columns
 from bayescov.report.findings import INTERVAL
 from bayescov.run import HierarchicalRun, Run
 from bayescov.run.run import pooled_draws
@@ -24,7 +25,7 @@ _POINTS_AT_ONCE = 200_000
 
 @dataclass(frozen=True)
 class People:
-    """`rows` has the columns group, id, draw and the estimated rates."""
+    """`rows` has the columns group, id, draw, the estimated rates, and `Moment.about`."""
 
     settings: Settings
     rows: pd.DataFrame
@@ -34,9 +35,12 @@ class People:
     def from_draws(cls, settings: Settings, draws: xr.Dataset, group: str, what: str) -> Self:
         ids, numbers = draws["individual"].values, draws["draw"].values
         rows = {"group": group, "id": ids.repeat(len(numbers)), "draw": np.tile(numbers, len(ids))}
-        for name in settings.varying:
-            rate = draws[name].broadcast_like(draws["sigma"])
-            rows[name] = rate.transpose("individual", "draw").values.ravel()
+        columns = {name: draws[name] for name in settings.varying}
+        if getattr(settings, "reinfection", None):
+            columns |= {name: draws[name] for name in MECHANISMS}
+        for name, values in (columns | culture_columns(draws)).items():
+            everyone = values.broadcast_like(draws["sigma"])
+            rows[name] = everyone.transpose("individual", "draw").values.ravel()
         return cls(settings, pd.DataFrame(rows).astype({"id": "str"}), what)
 
     @property
@@ -50,7 +54,10 @@ class People:
 
     def infected(self) -> Moment:
         rates = {name: self.rows[name].to_numpy() for name in self.settings.varying}
-        return Moment.of_infection(self.settings.ode("This"), self.settings.constants | rates)
+        start = Moment.of_infection(self.settings.ode("This"), self.settings.constants | rates)
+        return replace(
+            start, about={str(n): x.to_numpy() for n, x in self.rows.iloc[:, 3:].items()}
+        )
 
     def thinned(self, most: int) -> Self:
         kept = np.linspace(0, len(self.rows), min(most, len(self.rows)), endpoint=False)

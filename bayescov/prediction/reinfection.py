@@ -9,9 +9,10 @@ import xarray as xr
 from bayescov.prediction import exposure, summary
 from bayescov.prediction.checks import LAST_DAY, require_between, require_sampling
 from bayescov.prediction.course import drawing_grid, follow
-from bayescov.prediction.exposure import FOLLOW_UP, PAPER_VARIANTS, Variant
+from bayescov.prediction.exposure import FITTED_SCENARIO, FOLLOW_UP, PAPER_VARIANTS, Variant
 from bayescov.prediction.features import is_cleared, lingering_advice
 from bayescov.prediction.people import FITTED, People, choose_people
+from bayescov.prediction.published import against_published
 from bayescov.prediction.summary import interval_text, percent, solved
 from bayescov.report.findings import LOWER, UPPER, Finding, Status
 from bayescov.report.intervals import interval
@@ -19,6 +20,7 @@ from bayescov.run import Run
 from bayescov.support.errors import InputError
 
 _SWEEP_DRAWS = 1000
+_ADDED = ["recall", "rise_ratio", "fall_ratio"]  # last, so that other columns keep their places
 _CURVES = ("V", "B", "B_thres")
 _ON_PAGE = [
     "scenario",
@@ -60,7 +62,9 @@ class Reinfection:
     findings: dict[str, Finding]
 
 
-def _variants(infectivity: float | None, escape: float | None) -> dict[str, Variant]:
+def _variants(
+    run: Run, infectivity: float | None, escape: float | None, recall: float | None
+) -> dict[str, Variant]:
     variants = {}
     if infectivity is not None:
         require_between("infectivity", infectivity, 0.01, 100, "the factor on beta_0")
@@ -70,7 +74,17 @@ def _variants(infectivity: float | None, escape: float | None) -> dict[str, Vari
         variants["escape"] = Variant(escape=escape)
     if infectivity is not None and escape is not None:
         variants["both"] = Variant(infectivity, escape)
-    return variants or dict(PAPER_VARIANTS)
+    variants = variants or dict(PAPER_VARIANTS)
+    if recall is not None:
+        require_between("recall", recall, 0.001, 1000, "the factor on p_B")
+        if "p_B" not in run.settings.system.parameters:
+            raise InputError(f"--recall multiplies p_B, which {run.settings.system.name} lacks.")
+        lost = float(infectivity is None) if escape is None else escape
+        variants["recall"] = Variant(infectivity or 1.0, lost, recall)
+    if getattr(run.settings, "reinfection", None):
+        timed = run.cohort.infections["interval"].notna().any()
+        variants[FITTED_SCENARIO] = Variant(fitted=True, settled=not timed)
+    return variants
 
 
 def predict_reinfection(
@@ -82,6 +96,7 @@ def predict_reinfection(
     draws: int,
     seed: int,
     brief: bool = False,
+    recall: float | None = None,
 ) -> Reinfection:
     """`brief` leaves out all groups but the first, the map and the curve over days."""
     system, assay = run.settings.ode("reinfect"), run.cohort.assay
@@ -92,7 +107,7 @@ def predict_reinfection(
         )
     require_between("day", day, 1, LAST_DAY, "the day of exposure, counted from the infection")
     require_sampling(draws, seed)
-    variants = _variants(infectivity, escape)
+    variants = _variants(run, infectivity, escape, recall)
     groups = choose_people(run, individual, draws, seed, everyone=not brief)
     span, shown = max(day, FOLLOW_UP), groups[0]
     measured = pd.concat(
@@ -100,7 +115,9 @@ def predict_reinfection(
         for people in groups
     )
     table = pd.concat([measured[measured["scenario"] == s] for s in variants], ignore_index=True)
-    table = table[["scenario", *table.columns.drop(["scenario", "group"]), "group"]]
+    table = table[
+        ["scenario", *table.columns.drop(["scenario", "group", *_ADDED]), "group", *_ADDED]
+    ]
 
     before, not_cleared, after = _bands(shown, day, variants)
     overview = _overview(table)
@@ -108,15 +125,19 @@ def predict_reinfection(
     findings = {
         "basis": summary.basis("reinfection_basis", run, groups, table),
         "scenarios": _scenarios(shown, table, overview, day, variants, before, after),
+        "published": against_published(table[table["group"] == shown.group], variants),
     }
     grid = by_day = xr.Dataset()
     if not brief:
         start = shown.thinned(_SWEEP_DRAWS).infected()
         grid = exposure.probability_map(start, day, assay)
-        by_day = exposure.probability_by_day(start, day, variants, assay)
+        assumed = {name: variant for name, variant in variants.items() if not variant.fitted}
+        by_day = exposure.probability_by_day(start, day, assumed, assay)
         findings["sweeps"] = _sweeps(shown, len(start), day, grid, by_day)
         if groups[-1].group == FITTED:
-            findings["people"] = _people(table[table["group"] == FITTED])
+            findings["people"] = _people(
+                table[(table["group"] == FITTED) & table["scenario"].isin(assumed)]
+            )
     curves = (before, not_cleared, after, grid, by_day)
     return Reinfection(run, shown, day, variants, table, headline, *curves, findings)
 
@@ -151,6 +172,8 @@ def _overview(table: pd.DataFrame) -> pd.DataFrame:
             "probability if cleared": draws.loc[cleared, "detectable"].mean(),
             "days B < B_thres": interval(draws["days_below_threshold"])["median"],
         }
+        if scenario == FITTED_SCENARIO:  # failed exposures are not in the data
+            row["probability"] = row["probability if cleared"] = np.nan
         for label, values in (
             ("peak ratio", detected["peak_ratio"]),
             ("days to peak", _days_to_peak(detected)),
@@ -181,6 +204,8 @@ def _scenarios(
         detected = draws[draws["detectable"]]
         text = f"With {variants[str(scenario)]}, the probability of a detectable reinfection is "
         text += percent(len(detected) / len(draws))
+        if scenario == FITTED_SCENARIO:
+            text = f"With {variants[FITTED_SCENARIO]}, a reinfection is taken to have happened"
         if len(detected):
             text += (
                 f"; its peak is {interval_text(detected['peak_ratio'], ' times the first')}, and "

@@ -10,9 +10,25 @@ from bayescov.prediction.page import BANDS
 from bayescov.prediction.reinfection import Reinfection
 from bayescov.prediction.summary import percent
 from bayescov.report.bands import draw_band, draw_load_axis, label_figure, load_label, log10
-from bayescov.report.style import BLUE, GREEN, GREY, INK, VERMILION, new_figure, shared_legend
+from bayescov.report.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    new_figure,
+    shared_legend,
+)
 
-COLOURS = {"infectivity": BLUE, "escape": VERMILION, "both": GREEN}
+COLOURS = {
+    "infectivity": BLUE,
+    "escape": VERMILION,
+    "both": GREEN,
+    "recall": ORANGE,
+    "fitted": PURPLE,
+}
 CAPTION = (
     f"The first infection (grey) and the variant (colour). {BANDS} Dashed lines under B are the "
     "median thresholds before and after exposure, and yellow marks the median time that B stays "
@@ -24,7 +40,9 @@ _WINDOW = "#F0E442"
 
 
 def _outcome(row: pd.Series) -> str:
-    if row["draws"] == 1:
+    if np.isnan(row["probability"]):
+        lines = ["If it takes off"]
+    elif row["draws"] == 1:
         lines = ["Detectable" if row["probability"] else "Not detectable"]
     else:
         lines = [f"Detectable in {percent(row['probability'])}"]
@@ -42,7 +60,8 @@ def _draw_scenario(load: Axes, immunity: Axes, result: Reinfection, scenario: st
     before, after = result.before, result.after.sel(scenario=scenario)
     colour, row, end = COLOURS[scenario], result.headline.loc[scenario], float(after["time"][-1])
     name = str(result.variants[scenario])
-    title = name if scenario == "both" else f"Variant with {name}"
+    title = name if " and " in name else f"Variant with {name}"
+    title = "Fitted to second infections" if scenario == "fitted" else title
     load.set_title(title, loc="left", color=colour, fontweight="bold", pad=20)
     load.annotate(_outcome(row), (0, 1), (0, 6), "axes fraction", "offset points", fontsize=9.5)
 

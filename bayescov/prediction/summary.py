@@ -15,7 +15,7 @@ from bayescov.run import MleRun, Run
 
 NOT_REACHED = "not reached"
 # The quantiles of a band: the interval, the middle half and the median.
-_LEVELS = (ENDS[LOWER], 0.25, 0.5, 0.75, ENDS[UPPER])
+LEVELS = (ENDS[LOWER], 0.25, 0.5, 0.75, ENDS[UPPER])
 BAND_DRAWS = 4000
 
 
@@ -76,8 +76,8 @@ def bands(
     kept = ~course.failed if rows is None else rows & ~course.failed
     curves = course.curves | ({"V": course.load} if measured else {})
     return xr.Dataset(
-        {name: (("quantile", "time"), quantiles(curves[name][kept], _LEVELS)) for name in names},
-        {"quantile": list(_LEVELS), "time": course.times},
+        {name: (("quantile", "time"), quantiles(curves[name][kept], LEVELS)) for name in names},
+        {"quantile": list(LEVELS), "time": course.times},
     )
 
 

@@ -15,7 +15,7 @@ from bayescov.run.run import HierarchicalRun, MleRun, Run
 from bayescov.support.errors import InputError
 from bayescov.support.files import read_csv, write_csv, write_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which only adds keys to format 1, so both open in the same way
 _MANIFEST_FIELDS = ("data_fingerprint", "seed", "converged", "verdict", "details")
 _MLE_TABLES = ("estimates", "starts", "profiles")
 
@@ -73,9 +73,9 @@ def open_for(run: str | Path | Run, out: str | Path | None) -> Run:
 
 def _load(folder: Path) -> Run:
     manifest = _read_json(folder / MANIFEST)
-    if manifest["format"] != FORMAT_VERSION:
+    if manifest["format"] not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{folder} has format {manifest['format']}, and this bayescov reads format "
+            f"{folder} has format {manifest['format']}, and this bayescov reads formats 1 to "
             f"{FORMAT_VERSION}. Upgrade bayescov."
         )
     settings = parse_settings(_read_json(folder / "settings.json"), folder / "settings.json")

@@ -65,7 +65,9 @@ def starting_point(
         day = rng.normal(settings.infection_day.expected(cohort.origin), 0.3, people)
         start["infection_day"] = np.minimum(day, cohort.first_positive_time - 0.5)
     if settings.reinfection:
-        start["host_traits"] = padded(cohort, start.pop("traits", start.pop("log10_rates", None)))
+        start["host_traits"] = padded(
+            cohort, start.pop("traits" if settings.timing else "log10_rates")
+        )
         start["log_sigma"] = start["log_sigma"][: len(start["host_traits"])]
         # With little escape no later infection takes off, and the swabs then pull nowhere.
         start["logit_escape"] = np.array(rng.normal(1, 0.5))

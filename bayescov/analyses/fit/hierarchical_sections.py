@@ -5,6 +5,7 @@ from typing import Any
 
 from bayescov.analyses.fit.figures.checks import plot_pareto_k, plot_residuals, plot_vpc
 from bayescov.analyses.fit.figures.fits import plot_modes
+from bayescov.analyses.fit.figures.outputs import plot_output_check
 from bayescov.analyses.fit.figures.posterior import (
     plot_convergence,
     plot_energy,
@@ -16,6 +17,7 @@ from bayescov.analyses.fit.figures.posterior import (
 )
 from bayescov.analyses.fit.findings.misfit import misfit
 from bayescov.analyses.fit.findings.modes import MOST_DRAWN, two_modes
+from bayescov.analyses.fit.findings.outputs import output_checks
 from bayescov.analyses.fit.findings.population import prior_and_posterior, trade_offs
 from bayescov.analyses.fit.findings.residuals import residuals
 from bayescov.analyses.fit.findings.sampling import convergence, nuts_diagnostics
@@ -69,6 +71,11 @@ def checks(run: HierarchicalRun) -> Iterator[Section]:
     yield _section(run, predictive_check(run), plot_vpc)
     yield _section(run, residuals(run), plot_residuals)
     yield _section(run, misfit(run))
+    for finding in output_checks(run):
+        caption = "Intervals hold for new people with the same curves and swabs."
+        yield Section(
+            finding, [Illustration(finding.name, plot_output_check(finding, run), caption)]
+        )
 
 
 def people(run: HierarchicalRun) -> Iterator[Section]:

@@ -8,6 +8,7 @@ from bayescov.analyses.fit.figures.covariates import plot_covariate_effects
 from bayescov.analyses.fit.findings.covariates import covariate_findings
 from bayescov.prediction.exposure import missing_for_reinfection
 from bayescov.prediction.features import HORIZON
+from bayescov.prediction.mechanisms import mechanism_sections
 from bayescov.prediction.reinfection import predict_reinfection
 from bayescov.prediction.reinfection_figure import CAPTION, plot_reinfection
 from bayescov.report.page import Illustration, Section
@@ -27,7 +28,10 @@ def reinfection_sections(run: Run) -> list[Section]:
     if failed := int(result.draws["failed"].sum()):
         note = f" The solver failed for {failed:,} simulations, which are left out."
         finding = replace(finding, status="warn", sentence=finding.sentence + note)
-    return [Section(finding, [Illustration(finding.name, plot_reinfection(result), CAPTION)])]
+    published = result.findings["published"].sentence.splitlines()[0]
+    finding = replace(finding, sentence=f"{finding.sentence}\n{published}")
+    figure = Illustration(finding.name, plot_reinfection(result), CAPTION)
+    return [*mechanism_sections(run), Section(finding, [figure])]
 
 
 def covariate_sections(run: Run) -> list[Section]:

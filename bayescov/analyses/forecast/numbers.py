@@ -12,9 +12,10 @@ from bayescov.cohort.origins import days_since_infection
 from bayescov.model.choosing import usable_swabs
 from bayescov.model.covariates import covariate_terms, unknown_levels
 from bayescov.model.noise import SwabNoise
+from bayescov.model.outputs import new_levels
 from bayescov.model.predictive import expected_curves
 from bayescov.prediction.checks import require_between, require_seed
-from bayescov.prediction.infectiousness import culture_probability, infectiousness_note
+from bayescov.prediction.infectiousness import Culture, culture_columns, culture_source
 from bayescov.prediction.measures import peak
 from bayescov.prediction.newcomers import DRAWS, VAGUE_SD, Population, given_swabs
 from bayescov.prediction.people import population_draws
@@ -62,6 +63,8 @@ def _one_person(
     swabs, censored = SwabNoise(assay, run.settings.noise).draw(expected, sigma, limit, rng)
 
     log_load = assay.log10_load(expected)
+    about = {name: x.values.ravel()[solved] for name, x in culture_columns(draws).items()}
+    infectious = Culture(assay, about).chance(times, 10**log_load, infected[solved, None])
     peak_day, height = peak(times, log_load)
     daily = (times > last) & (np.arange(len(times)) % _POINTS_A_DAY == 0)
     negative = (censored == NEGATIVE) & daily & (times > peak_day[:, None])
@@ -78,7 +81,7 @@ def _one_person(
         "time": times,
         **_quantiles("swab", swabs),
         "probability_negative": (censored == NEGATIVE).mean(axis=0),
-        "probability_infectious": culture_probability(10**log_load).mean(axis=0),
+        "probability_infectious": infectious.mean(axis=0),
         "coming": times > last,
     }
     return quantities | {"failed": int((~solved).sum())}, pd.DataFrame(curves)
@@ -102,6 +105,10 @@ def _caveats(population: Population, new: Cohort, run: HierarchicalRun) -> list[
         )
     elif (new.assay.intercept, new.assay.slope) != (fitted.intercept, fitted.slope):
         caveats.append("The assay differs from the fitted one; its loads are taken as comparable.")
+    if len(new.outputs):
+        caveats.append("These people's own cultures and antigen tests do not enter the forecast.")
+    if run.settings.treatment and new.arms.empty:
+        caveats.append("No --arm was given, so these people are taken to be untreated.")
     if unseen := unknown_levels(covariate_terms(run.settings, run.cohort), new.covariates):
         caveats.append(f"The fit has not seen {', '.join(unseen)}; the reference level stands in.")
     return caveats
@@ -129,6 +136,10 @@ def forecast_people(run: Run, new: Cohort, days: int, seed: int) -> Forecast:
     rows, shown, curves, failed = [], [], [], 0
     for id, effective in zip(new.ids, newcomers.effective_draws, strict=True):
         draws = newcomers.draws.sel(individual=[id])
+        if "culture" in run.settings.outputs:
+            source = population.draws.isel(draw=draws["source"].values[:, 0]).drop_vars("draw")
+            draws["culture_effect"] = source["culture_effect"]
+            draws["culture_level"] = "draw", new_levels(source, "culture", rng)
         quantities, curve = _one_person(run, new.select([id]), draws, days, rng)
         rows += [
             {"id": id, "quantity": name, **interval(quantities[name]), "effective_draws": effective}
@@ -157,7 +168,7 @@ def forecast_people(run: Run, new: Cohort, days: int, seed: int) -> Forecast:
         f"From {new.describe()} and the population fitted to {run.cohort.name}. Days are "
         f"{new.time_label.lower()}. The first negative test is the first of daily swabs after both "
         f"the last swab and the peak, within {days} days. Being infectious means growing virus in "
-        f"culture. {infectiousness_note(new.assay).partition('). ')[2]}"
+        f"culture, whose chance is given for each day. {culture_source(run.settings, new.assay)}"
     )
     people, by_day = pd.DataFrame(rows), pd.concat(curves, ignore_index=True)
     finding = Finding(

@@ -9,11 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from bayescov.cohort import Cohort
-from bayescov.evaluation.folds import assign_folds, fit_without, fold_remark, mean_by_swab
+from bayescov.evaluation.folds import (
+    PEER,
+    fit_without,
+    fold_remark,
+    folds_by_person,
+    mean_by_swab,
+    piecewise_peer,
+)
 from bayescov.evaluation.scores import score_swabs
 from bayescov.mle import estimate
 from bayescov.mle.counterpart import each_person_alone, paper_counterpart
-from bayescov.model.choosing import choose_settings
 from bayescov.model.noise import SwabNoise
 from bayescov.model.predictive import expected_values
 from bayescov.model.settings import HierarchicalSettings, Settings
@@ -26,7 +32,6 @@ GIVEN = (2, 4, 6)
 HIERARCHICAL, POPULATION, MLE = "hierarchical", "population alone", "MLE"
 # With a few swabs the MLE's own sigma collapses, so its curve is also tried with a sensible one.
 MLE_POOLED = "MLE, population's noise"
-PEER = "piecewise-linear"
 COVERAGE_TARGET, _CLEAR = (0.85, 0.95), 2.0  # standard errors
 SCORES = {"log_score": "log score", "crps": "CRPS", "covered": f"{INTERVAL:.0%} coverage"}
 
@@ -39,7 +44,8 @@ def _forecasts(
     if label == PEER:
         return
     yield POPULATION, model, before_swabs(population, seen, rng)
-    if model.days_to_peak is not None:  # more parameters than a person alone could ever inform
+    # These have more parameters than a person alone could ever inform.
+    if model.days_to_peak is not None or model.treatment or model.reinfection:
         return
     shared = {name: float(population.draws[name].median()) for name in model.shared}
     alone = paper_counterpart(model) or each_person_alone(model, shared)
@@ -117,15 +123,12 @@ def held_out_forecasts(
             f"Nobody in {cohort.name} has more than {GIVEN[1]} swabs from the first positive, "
             "so there is too little to forecast."
         )
-    # The peer gets the same kind of noise, so that only the curves differ.
-    peer = choose_settings(HierarchicalSettings, PEER, cohort).model_copy(
-        update={"noise": settings.noise}
-    )
-    models = {HIERARCHICAL: settings} | ({} if peer == settings else {PEER: peer})
+    cohort, peer = piecewise_peer(cohort, settings)
+    models = {HIERARCHICAL: settings} | ({} if peer.system == settings.system else {PEER: peer})
     work = {
         f"{label}-{i}": (cohort, model, ids, draws, seed + i, label)
         for label, model in models.items()
-        for i, ids in enumerate(assign_folds(cohort.ids, folds, seed))
+        for i, ids in enumerate(folds_by_person(cohort, folds, seed))
     }
     results = jobs.map(_fold, work, "Fitting and forecasting folds")
     mixed, remark = fold_remark([result.pop("r_hat") for result in results])
@@ -155,7 +158,7 @@ def held_out_forecasts(
         f"{COVERAGE_TARGET[1]:.0%}.\n"
         + "".join(f"Against {rival} it is {_change(*rest)}. " for rival, *rest in others)
         + f"In tables the model is called {HIERARCHICAL}.\n"
-        f"{folds} folds by person, with time counted from the first positive. Scores are means "
+        f"{folds} folds by person, timed in {cohort.time_label.lower()}. Scores are means "
         f"over swabs, ± standard errors over people, paired in comparisons; CRPS is in "
         f"{cohort.assay.unit}, and lower is better. {remark}"
     )

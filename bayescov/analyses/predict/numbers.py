@@ -19,7 +19,7 @@ from bayescov.prediction.features import (
     log10_limit,
     meaning_of_cleared,
 )
-from bayescov.prediction.infectiousness import culture_probability, infectiousness_note
+from bayescov.prediction.infectiousness import Culture, infectiousness_note
 from bayescov.prediction.measures import log10_load
 from bayescov.prediction.people import FITTED, People, choose_people
 from bayescov.prediction.summary import interval_text, percent, solved
@@ -78,7 +78,9 @@ def _probabilities(run: Run, course: Course) -> xr.Dataset:
     past_peak = np.arange(load.shape[1]) >= load.argmax(axis=1)[:, None]
     events = {
         "detectable": log10_load(load) > log10_limit(run.cohort.assay),
-        "culture_positive": culture_probability(load),
+        "culture_positive": Culture(run.cohort.assay, course.start.about).chance(
+            course.times, load
+        ),
         "cleared": is_cleared(course.start.system, course) & past_peak,
     }
     means = {name: ("time", event[kept].mean(axis=0)) for name, event in events.items()}
@@ -96,7 +98,8 @@ def _features(
         f"the days to it are {interval_text(first['days_to_peak'])}, and the days from it to an "
         f"undetectable load are {interval_text(first['days_peak_to_undetectable'])}.\n"
         f"'{summary.NOT_REACHED.capitalize()}' is the fraction of draws that have not reached a "
-        f"feature by day {days:g}. {infectiousness_note(run.cohort.assay)}"
+        f"feature by day {days:g}. "
+        f"{infectiousness_note(run.settings, run.cohort.assay)}"
     )
     if "R_0" in first and (abortive := (first["R_0"] < 1).mean()):
         sentence += (

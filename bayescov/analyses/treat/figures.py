@@ -29,7 +29,8 @@ def plot_treatment(result: Treatment) -> Figure:
     draw_probability_axis(axes[3], chances, "Probability of a positive culture")
     for ax in axes[1:]:
         ax.axvspan(regimen.start, regimen.end, color=ORANGE, alpha=0.2, lw=0, label="Course")
-    text = f"Scenario, not an estimate: {regimen}, in {result.shown.with_bands}."
+    text = f"{regimen}, in {result.shown.with_bands}."
+    text = ("Fitted efficacy: " if regimen.arm else "Scenario, not an estimate: ") + text
     label_figure(figure, result.run, text)
     shared_legend(figure)
     return figure

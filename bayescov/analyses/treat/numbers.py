@@ -1,8 +1,8 @@
 """An antiviral course, against the same draws untreated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,18 @@ from bayescov.cohort import Assay
 from bayescov.prediction import summary
 from bayescov.prediction.checks import require_between, require_sampling
 from bayescov.prediction.course import GRID_STEP, Change, Course, Moment, even_grid, follow
-from bayescov.prediction.features import infectious_days, log10_limit
-from bayescov.prediction.infectiousness import culture_probability, infectiousness_note
+from bayescov.prediction.features import log10_limit
+from bayescov.prediction.infectiousness import Culture, infectiousness_note
 from bayescov.prediction.measures import first_rise, log10_load
 from bayescov.prediction.people import FITTED, People, choose_people
 from bayescov.prediction.summary import interval_text, percent, solved
+from bayescov.prediction.trials import efficacy_of, trial_run
 from bayescov.report.findings import Finding
 from bayescov.run import Run
 from bayescov.support.errors import InputError
 
 FOLLOW_UP = 30.0
+_PLATCOV = (0.5, 0.4, 0.6)  # as in docs/trials.md; `bayescov trial` on platcov2024 gives it
 # When the drug stops, surviving cells at once make virus at the full rate. That is not regrowth.
 _WASHOUT = 1.0
 _REBOUND_LOG10 = 1.0
@@ -47,20 +49,34 @@ class Regimen:
     efficacy: float
     start: float
     days: float
+    # A trial's arm and its efficacy in each posterior draw, of which `efficacy` is the median.
+    arm: str | None = None
+    fitted: Any = field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def of_arm(cls, run: Run, arm: str | None, start: float, days: float) -> Self:
+        """By default the most effective."""
+        trial, arms = trial_run(run, "--arm"), run.cohort.treated_arms
+        if not (chosen := [a for a in arms if arm is None or a.casefold() == arm.casefold()]):
+            raise InputError(f"--arm {arm} is not a treated arm; choose from {', '.join(arms)}.")
+        fitted = {name: efficacy_of(trial, name) for name in chosen}
+        best = max(fitted, key=lambda name: np.median(fitted[name]))
+        return cls(float(np.median(fitted[best])), start, days, best, fitted[best])
 
     @property
     def end(self) -> float:
         return self.start + self.days
 
     def __str__(self) -> str:
-        return f"{self.efficacy * 100:g}% efficacy from day {self.start:g} to day {self.end:g}"
+        what = f"{self.efficacy * 100:g}% efficacy" if self.arm is None else self.arm
+        return f"{what} from day {self.start:g} to day {self.end:g}"
 
     def arms(self, start: Moment, step: float = GRID_STEP) -> dict[str, Course]:
         marks = sorted({0.0, self.start, self.end, self.end + _WASHOUT, self.end + FOLLOW_UP})
         times = np.unique(np.hstack([even_grid(a, b, step) for a, b in pairwise(marks)]))
         blocked = {"epsilon": start.system.amount}
         changes = [
-            Change(self.start, blocked, self.efficacy),
+            Change(self.start, blocked, start.about.get("efficacy", self.efficacy)),
             Change(self.end, blocked, start["epsilon"]),
         ]
         return {"untreated": follow(start, times), "treated": follow(start, times, changes)}
@@ -94,7 +110,7 @@ def _arm_outcomes(course: Course, regimen: Regimen, assay: Assay) -> dict[str, A
     return {
         "log10_load_at_end": log_load[:, np.searchsorted(times, regimen.end)],
         "days_to_negative": np.where(np.isinf(positive), 0.0, negative - regimen.start),
-        "infectious_days": infectious_days(times, log_load),
+        "infectious_days": Culture(assay, course.start.about).days(times, course.load),
         "rebound": ((regrowth >= _REBOUND_LOG10) & (late > 0)).any(axis=1),
     }
 
@@ -120,11 +136,17 @@ def predict_treatment(
             f"The equations {system.name} cannot be treated: they lack the parameter epsilon. "
             "Multiply virus production by (1 - epsilon), with the constant epsilon = 0."
         )
-    require_between("efficacy", regimen.efficacy, 0, 1, "the fraction of virus production blocked")
+    if regimen.arm is None:
+        require_between("efficacy", regimen.efficacy, 0, 1, "the fraction of production blocked")
     require_between("start", regimen.start, 0, 90, "the course's first day, counted from infection")
     require_between("days", regimen.days, 0.1, 90, "the length of the course in days")
     require_sampling(draws, seed)
     groups = choose_people(run, individual, draws, seed)
+    if regimen.arm is not None:
+        groups = [
+            replace(people, rows=people.rows.assign(efficacy=regimen.fitted[people.rows["draw"]]))
+            for people in groups
+        ]
     tables = [
         people.measure(regimen.end + FOLLOW_UP, lambda start: [outcomes(start, regimen, assay)])
         for people in groups
@@ -158,9 +180,10 @@ def _curves(people: People, regimen: Regimen, assay: Assay) -> tuple[xr.Dataset,
     for course in arms.values():
         bands.append(summary.bands(course, ("V",), kept))
         load = course.load[kept]
+        culture = Culture(assay, course.start.about).chance(course.times, course.load)
         means = {
             "detectable": ("time", (load > 10 ** log10_limit(assay)).mean(axis=0)),
-            "culture_positive": ("time", culture_probability(load).mean(axis=0)),
+            "culture_positive": ("time", culture[kept].mean(axis=0)),
         }
         chances.append(xr.Dataset(means, {"time": course.times}))
     names = {"arm": list(arms)}
@@ -179,13 +202,27 @@ def _effect(
     table = solved(table)
     intervals = summary.intervals_by_group(table, _OUTCOMES)
     first = table[table["group"] == shown.group]
+    if regimen.arm is None:
+        source = "A scenario, not an estimate: the efficacy is assumed, not fitted."
+        platcov, low, high = _PLATCOV
+        side = "above" if regimen.efficacy > high else "below" if regimen.efficacy < low else "in"
+        caveat = (
+            f"The assumed efficacy is {side} the range fitted to nirmatrelvir in PLATCOV: "
+            f"{platcov:.0%} (95%: {low:.0%} to {high:.0%}), with the model trial."
+        )
+    else:
+        source = f"The efficacy is that fitted to {regimen.arm}: {interval_text(regimen.fitted)}."
+        caveat = (
+            "It is taken to hold for this start and length, which the trial may not have tried."
+        )
     sentence = (
-        f"A scenario, not an estimate: the efficacy is assumed, not fitted. In {shown.group}, "
+        f"{source} In {shown.group}, "
         f"{regimen} lowers V at the end of the course by "
         f"{interval_text(first['log10_fall'], ' log10')}. The days from its start to the first "
         f"negative test are {interval_text(first['days_to_negative'])}, against "
         f"{interval_text(first['days_to_negative_untreated'])} in the same draws untreated.\n"
-        f"Follow-up ends on day {regimen.end + FOLLOW_UP:g}. {infectiousness_note(assay)}"
+        f"{caveat} Follow-up ends on day {regimen.end + FOLLOW_UP:g}. "
+        + infectiousness_note(shown.settings, assay)
     )
     shown_table = summary.readable(intervals)
     return Finding("treatment_effect", "Antiviral scenario", "info", sentence, shown_table, details)

@@ -1,0 +1,51 @@
+"""How large must the next trial be?"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from bayescov.options.common import (
+    AnyRun,
+    Out,
+    Pdf,
+    Seed,
+    runs_folder,
+)
+from bayescov.options.flags import Command, Flag
+
+if TYPE_CHECKING:
+    from bayescov.analyses.plan.numbers import Plan
+
+
+def _several(text: str, kind: type) -> Flag:
+    return Flag(f"{text} Repeatable.", kind=list[kind])  # type: ignore[valid-type]
+
+
+@Command("plan", "plan.html", runs_folder, lambda result: [result.finding])
+def plan(
+    run: AnyRun,
+    *,
+    people: Annotated[Sequence[int] | None, _several("People in each arm.", int)] = None,
+    schedule: Annotated[Sequence[str] | None, _several("Days of swabs, as 0,2,4,6.", str)] = None,
+    start: Annotated[
+        Sequence[float] | None, _several("Days later than the fitted trial began.", float)
+    ] = None,
+    efficacy: Annotated[Sequence[float] | None, _several("The true efficacy.", float)] = None,
+    days: Annotated[float, Flag("The length of the course.")] = 5.0,
+    trials: Annotated[int, Flag("Simulated trials for each design.")] = 500,
+    seed: Seed = 1,
+    out: Out = None,
+    pdf: Pdf = False,
+    progress: bool = True,
+) -> "Plan":
+    """Give the power of new trials, for every combination of the options."""
+    from bayescov.analyses.plan.numbers import Designs, plan_trials
+    from bayescov.run.storage import open_for
+
+    designs = Designs.of(people, schedule, start, efficacy, days)
+    result = plan_trials(open_for(run, out), designs, trials, seed, progress)
+    if out is not None:
+        from bayescov.analyses.plan.page import write_plan
+
+        write_plan(result, Path(out), pdf)
+    return result

@@ -1,0 +1,37 @@
+"""What did each drug do?"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from bayescov.options.common import (
+    AnyRun,
+    Out,
+    Pdf,
+    Seed,
+    runs_folder,
+)
+from bayescov.options.flags import Command, Flag
+
+if TYPE_CHECKING:
+    from bayescov.analyses.trial.numbers import Trial
+
+
+@Command("trial", "trial.html", runs_folder, lambda result: list(result.findings.values()))
+def trial(
+    run: AnyRun,
+    *,
+    draws: Annotated[int, Flag("Posterior draws to simulate the trial with.")] = 500,
+    seed: Seed = 1,
+    out: Out = None,
+    pdf: Pdf = False,
+) -> "Trial":
+    """Estimate each arm's efficacy, clearance and rebound, beside what was observed."""
+    from bayescov.analyses.trial.numbers import analyse_trial
+    from bayescov.run.storage import open_for
+
+    result = analyse_trial(open_for(run, out), draws, seed)
+    if out is not None:
+        from bayescov.analyses.trial.page import write_trial
+
+        write_trial(result, Path(out), pdf)
+    return result

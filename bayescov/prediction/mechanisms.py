@@ -1,0 +1,86 @@
+"""What second infections can tell about escape, recall and infectivity."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayescov.model.inheritance import FACTORS
+from bayescov.model.population import natural_values, trait_means
+from bayescov.model.settings import MECHANISMS
+from bayescov.prediction.people import population_draws
+from bayescov.prediction.summary import interval_text
+from bayescov.report.bands import label_figure
+from bayescov.report.findings import LOWER, UPPER, Finding
+from bayescov.report.intervals import interval
+from bayescov.report.page import Illustration, Section
+from bayescov.report.style import BLUE, GREY, new_figure, shared_legend
+from bayescov.run import HierarchicalRun, Run
+from bayescov.run.run import pooled_draws
+
+_DRAWS, _INFORMED = 1000, 0.6  # of the prior interval's width
+_START = "starting infectivity"
+
+
+def _draws(run: HierarchicalRun) -> dict[str, pd.DataFrame]:
+    """With the one combination that sets how fast a later infection first grows."""
+    settings, posterior = run.settings, population_draws(run, _DRAWS)
+    shared = {name: posterior[name].values for name in settings.shared}
+    typical = natural_values(settings, trait_means(settings, posterior), shared) | shared
+    immunity, tables = np.median(settings.value_of("B_thres", typical)), {}
+    for name, group in (
+        ("prior", pooled_draws(run.tree["prior"].to_dataset())),
+        ("posterior", posterior),
+    ):
+        table = pd.DataFrame({name: group[name].values for name in MECHANISMS})
+        table[_START] = table["infectivity"] * (1 - (1 - table["escape"]) * immunity)
+        tables[name] = table
+    return tables
+
+
+def _finding(run: HierarchicalRun, draws: dict[str, pd.DataFrame]) -> Finding:
+    rows, words = [], []
+    for name, values in draws["posterior"].items():
+        scale = np.log10 if name in FACTORS else np.asarray
+        prior, posterior = (interval(scale(table[name])) for table in draws.values())
+        ratio = (posterior[UPPER] - posterior[LOWER]) / (prior[UPPER] - prior[LOWER])
+        rows.append({"parameter": name, **interval(values), "width over the prior's": ratio})
+        how = "informed by the data" if ratio < _INFORMED else "resting largely on its prior"
+        words.append(f"{name} is {interval_text(values)}, {how}")
+    later = run.cohort.infections.query("number > 1")
+    correlation = draws["posterior"]["escape"].corr(draws["posterior"]["infectivity"])
+    waning = "is estimated" if "d_B" in run.settings.varying else "is fixed, not estimated"
+    lines = [
+        f"From {len(later):,} later infections: {'; '.join(words)}.",
+        f"The {_START} is infectivity × (1 − the immunity that is left), against a first "
+        "infection's. Swabs see little but that product, so escape and infectivity trade off "
+        f"(correlation {correlation:.2f}), and each depends on the other's prior.",
+        f"The interval is known for {later['interval'].count():,} of them; for the rest, immunity "
+        f"is taken to have settled at B_thres. The rate of waning {waning}, and waning beyond "
+        "what the equations allow counts as escape.",
+        "Only reinfections that took off and were seen are in the data. These values describe "
+        "those, and give no chance of being reinfected.",
+    ]
+    title, table = "What the later infections tell", pd.DataFrame(rows)
+    return Finding("reinfection/mechanisms", title, "info", "\n".join(lines), table)
+
+
+def _plot(run: HierarchicalRun, draws: dict[str, pd.DataFrame]) -> Figure:
+    figure, axes = new_figure(1, 3, panel=(3.2, 2.9))
+    for ax, (x, y) in zip(axes, combinations(MECHANISMS, 2), strict=True):
+        for (name, table), colour in zip(draws.items(), (GREY, BLUE), strict=True):
+            ax.plot(table[x], table[y], ".", c=colour, ms=3, mew=0, alpha=0.5, label=name.title())
+        ax.set(xlabel=x, ylabel=y, xscale="log" if x in FACTORS else "linear", yscale="log")
+    label_figure(figure, run, f"later infections of {run.cohort.name}")
+    shared_legend(figure)
+    return figure
+
+
+def mechanism_sections(run: Run) -> list[Section]:
+    """Nothing for a run without later infections."""
+    if not (isinstance(run, HierarchicalRun) and run.settings.reinfection):
+        return []
+    draws = _draws(run)
+    finding, caption = _finding(run, draws), "The joint posterior against the prior."
+    return [Section(finding, [Illustration(finding.name, _plot(run, draws), caption)])]

@@ -1,0 +1,39 @@
+"""Predicted second infections beside those that have been observed."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from bayescov.prediction.exposure import TIMED_ABOVE, Variant
+from bayescov.prediction.summary import readable, solved
+from bayescov.report.findings import Finding, Status, cell_text
+from bayescov.report.intervals import interval
+
+# Second over first infection in Kissler et al. 2023, doi:10.1038/s41467-023-41941-z.
+PUBLISHED = {"rise_ratio": 4.0 / 4.5, "fall_ratio": 6.3 / 9.2, "peak_ratio": 10 ** (6.2 - 6.6)}
+_AT_ODDS = 1.5  # times, in the rise or the fall
+
+
+def against_published(draws: pd.DataFrame, variants: Mapping[str, Variant]) -> Finding:
+    rows, lines, at_odds = [], [], False
+    for scenario, own in solved(draws[draws["detectable"]]).groupby("scenario", sort=False):
+        ends = {name: interval(own[name].dropna()) for name in PUBLISHED}
+        rows += [
+            {"scenario": scenario, "quantity": name, **ends[name], "published": value}
+            for name, value in PUBLISHED.items()
+        ]
+        folds = [ends[name]["median"] / PUBLISHED[name] for name in ("rise_ratio", "fall_ratio")]
+        differs = any(fold > _AT_ODDS or fold < 1 / _AT_ODDS for fold in folds)
+        medians = ", ".join(cell_text(end["median"]) for end in ends.values())
+        lines.append(f"with {variants[str(scenario)]}, {medians}{' (unlike the data)' * differs}")
+        at_odds |= differs
+    sentence = (
+        "In Kissler et al.'s real second infections, the rise, fall and peak were "
+        "{:.2f}, {:.2f} and {:.2f} times the first's. ".format(*PUBLISHED.values())
+        + (f"Predicted: {'; '.join(lines)}." if lines else "No scenario gives one to compare.")
+        + f"\nThe rise and fall are days above 10^{TIMED_ABOVE:g}, before and after the peak. A "
+        "person keeps their rates, so real pairs scatter more widely than these intervals."
+    )
+    status: Status = "warn" if at_odds else "info"
+    table = readable(pd.DataFrame(rows))
+    return Finding("reinfection/published", "Against real reinfections", status, sentence, table)
