@@ -52,7 +52,7 @@ def test_an_origin_column_may_be_filled_in_once_or_not_at_all(read):
     assert times(cohort) == [-1, 2]
     assert cohort.set_aside.to_numpy().tolist() == [["b", 4, "the person's time origin is missing"]]
     assert "'b'" in cohort.warnings[0]
-    with pytest.raises(InputError, match=r"row 3.*its own id"):
+    with pytest.raises(InputError, match=r"row 3.*--infection"):
         read(
             content.replace("20,\na", "20,2021-03-01\na"), origin="symptoms", origin_column="onset"
         )

@@ -10,7 +10,7 @@ from bayescov.solver import Floats
 
 # Schilling et al.'s definition, in log10 loads and days.
 _LOW, _HIGH, _LOW_FOR = 2.0, 3.0, 1.5
-REBOUND = f"a visit at 10^{_HIGH:g} or more after {_LOW_FOR:g} days or more at 10^{_LOW:g} or less"
+REBOUND = f"a visit at 10^{_HIGH:g} or more after {_LOW_FOR:g} days with no visit above 10^{_LOW:g}"
 
 
 class Visits(NamedTuple):
@@ -46,12 +46,12 @@ class Visits(NamedTuple):
         return np.quantile(first, 0.5, axis=1, method="lower")
 
     def rebounds(self) -> Any:
-        since = np.full(self.loads.shape[:2], np.nan)
-        was_low, rebounded = np.zeros((2, *since.shape), bool)
+        last_above = np.full(self.loads.shape[:2], self.days[:, 0])
+        was_low, rebounded = np.zeros((2, *last_above.shape), bool)
         for day, load in zip(self.days.T, np.moveaxis(self.loads, 2, 0), strict=True):
             rebounded |= was_low & (load >= _HIGH)
-            since = np.where(load <= _LOW, np.fmin(since, day), np.nan)
-            was_low |= day - since >= _LOW_FOR
+            last_above = np.where(load > _LOW, day, last_above)
+            was_low |= day - last_above > _LOW_FOR
         return rebounded.sum(axis=1)
 
     def daily_means(self) -> dict[int, Floats]:

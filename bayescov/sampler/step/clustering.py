@@ -29,7 +29,10 @@ def _far_apart_seeds(z: Floats, components: int, rng: np.random.Generator) -> Fl
 
 
 def root_of(scales: Floats) -> Floats:
-    return np.ascontiguousarray(np.linalg.cholesky(np.linalg.inv(scales)))
+    """Inverted as correlations, which survive variances that differ by many orders of magnitude."""
+    sds = np.sqrt(np.diagonal(scales, 0, -2, -1))[..., None]
+    inverse = np.linalg.inv(scales / sds / sds.mT + 1e-9 * np.eye(scales.shape[-1]))
+    return np.ascontiguousarray(np.linalg.cholesky((inverse + inverse.mT) / 2) / sds)
 
 
 def fit_mixture(

@@ -68,5 +68,5 @@ def test_data_has_nothing_to_fetch_for_a_local_study(run):
 
 def test_every_option_has_a_flag_and_a_line_in_the_manual():
     assert set(inspect.signature(command_line(check)).parameters) > set(Options.model_fields)
-    manual = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "data.md").read_text(encoding="utf-8")
     assert [name for name in Options.model_fields if f"`{name}`" not in manual] == []

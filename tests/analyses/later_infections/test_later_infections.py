@@ -1,0 +1,89 @@
+import numpy as np
+import pandas as pd
+import pytest
+import simulated
+from scipy.special import logsumexp
+
+import bayescov
+from bayescov.analyses.later_infections.numbers import _gain_from_earlier
+from bayescov.model.noise import SwabNoise
+from bayescov.model.population import repeat_cohort
+from bayescov.model.predictive import expected_values
+from bayescov.prediction.newcomers import Population, given_swabs
+from bayescov.prediction.people import population_draws
+
+OPTIONS = simulated.OPTIONS | {"infection": "n", "interval": "gap"}
+TRUTH = {"escape": 0.75, "recall": 4.0, "infectivity": 1.0}
+
+
+@pytest.fixture(scope="module")
+def run(saved_once):
+    table = simulated.pairs(16, *TRUTH.values(), timed=lambda person: False, seed=1)
+    table = table[(table["n"] == 2) | ~table["id"].isin(["P0", "P1"])]
+    cohort, options = (
+        bayescov.read_cohort(table, **OPTIONS),
+        {"draws": 200, "chains": 1, "cores": 1},
+    )
+    return saved_once("pairs", lambda: bayescov.fit_hierarchical(cohort, "reinfection", **options))
+
+
+def test_the_mechanism_is_recovered_and_predicts(run, tmp_path):
+    for name, truth in TRUTH.items():
+        lower, upper = np.quantile(run.posterior[name], [0.005, 0.995])
+        assert lower < truth < upper, name
+    assert run.posterior["recall"].quantile(0.05) > 1.5
+
+    result = bayescov.reinfect(run, draws=100, out=tmp_path)
+    draws = pd.read_csv(tmp_path / "reinfection.csv")
+    assert list(draws["scenario"].unique()) == ["infectivity", "escape", "fitted"]
+    assert 0.1 < draws.query("scenario == 'fitted'")["peak_ratio"].median() < 0.4
+    assert np.isnan(result.headline.at["fitted", "probability"])
+    assert "no chance of being reinfected" in bayescov.write_report(run, out=tmp_path).read_text(
+        "utf-8"
+    )
+
+
+def test_what_the_earlier_infection_adds_against_brute_force(run):
+    """With few swabs, the population's own draws are enough to average the likelihood over."""
+    pair, rng = run.cohort.select(["P2/1", "P2/2"]), np.random.default_rng(0)
+    pair = pair.without(~pair.swabs["time"].isin([7, 10]), "test")
+    population = Population(run.cohort, run.settings, population_draws(run, 200))
+    found = _gain_from_earlier(population, pair, given_swabs(population, pair, rng).draws, rng)
+
+    many = population.draws.isel(draw=np.arange(60_000) % 200)
+    people = repeat_cohort(run.cohort, run.settings, many, rng, pair)
+    by_swab = SwabNoise.of(pair, run.settings).log_likelihood(
+        pair.swabs,
+        expected_values(pair, run.settings, people),
+        people["sigma"].values[:, pair.person],
+    )
+    given_first = logsumexp(by_swab.sum(axis=1)) - logsumexp(by_swab[:, :2].sum(axis=1))
+    alone = given_swabs(population, pair.select(["P2/2"]), rng).log_evidence[0]
+    assert found + alone == pytest.approx(given_first, abs=0.12)
+
+
+def test_held_out_later_infections_are_not_first_ones(run, tmp_path):
+    options = {"folds": 2, "draws": 30, "cores": 1, "progress": False, "out": tmp_path}
+    gains = bayescov.validate_reinfection(run.cohort, **options).table.set_index("against")
+    assert gains.at["as a first infection", "gain"] > 0
+    assert gains.at["the paper's 2× infectivity", "gain"] > 0
+    assert list(gains["infections"].sort_values().unique()) == [14, 16]
+
+
+def test_recall_by_hand_against_scipy(run_of, reference):
+    rates = {"p_V": 200.0, "p_B": 1e-7, "d_B": 0.05}
+    row = bayescov.reinfect(run_of(**rates), recall=3.2, escape=0.9).draws.iloc[-1]
+    days, first = np.arange(0, 60, 0.002), reference(rates, (0, 90))
+    start = first(90)[0], 1, 0, 0.1 * first(90)[3]
+    second = reference(rates | {"p_B": 3.2e-7}, (0, 60), start)
+
+    def measures(load):
+        above = days[load > 10**2.5]
+        return np.array(
+            [days[load.argmax()] - above[0], above[-1] - days[load.argmax()], load.max()]
+        )
+
+    assert row["scenario"] == "recall"
+    right = measures(second(days)[2]) / measures(first(days)[2])
+    found = row[["rise_ratio", "fall_ratio", "peak_ratio"]].astype(float)
+    np.testing.assert_allclose(found, right, rtol=0.005)

@@ -1,0 +1,206 @@
+"""Later infections, treatment and outputs: the PyMC graph, NumPy and SciPy must agree."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import simulated
+import xarray as xr
+from pytensor.graph import graph_replace
+from scipy import stats
+from scipy.integrate import solve_ivp
+from scipy.special import expit
+
+import bayescov
+from bayescov.model.choosing import choose_settings
+from bayescov.model.hierarchical import hierarchical_model
+from bayescov.model.inheritance import Links, padded
+from bayescov.model.population import circumstances, with_inheritance
+from bayescov.model.predictive import expected_values
+from bayescov.model.settings import HierarchicalSettings
+
+DAYS = np.arange(2.0, 14)
+RATES = simulated.MEANS + simulated.SDS * np.random.default_rng(0).standard_normal((6, 3))
+
+
+def problem(model, people, **options):
+    swabs = pd.DataFrame(people).merge(pd.DataFrame({"time": DAYS, "value": 4.0}), how="cross")
+    cohort = bayescov.read_cohort(swabs, **simulated.OPTIONS, **options)
+    return cohort, choose_settings(HierarchicalSettings, model, cohort)
+
+
+def evaluate(model, graph, **values):
+    """With the free variables at these values."""
+    given = {
+        model[n]: model[n].type.filter_variable(np.asarray(x, float)) for n, x in values.items()
+    }
+    return graph_replace(graph, given, strict=False).eval(mode="FAST_COMPILE")
+
+
+def expected_in(model, **values):
+    inputs = model["swabs"].owner.inputs
+    curve = next(x for x in inputs if getattr(x, "ndim", 0) == 1 and x.dtype == "float64")
+    return evaluate(model, curve, **values, **{"log10_p_W": -5} if "p_W" in model else {})
+
+
+def people_with(rates, **others):
+    growth, p_B, d_I = 10**rates.T
+    values = {"p_V": simulated.production(growth, d_I), "growth": growth, "p_B": p_B, "d_I": d_I}
+    values |= {"p_W": 1e-5, "delay": simulated.DELAY, "sigma": 1.0} | others
+    dims = ("draw", "individual")
+    return xr.Dataset({n: (dims, np.zeros((1, len(rates))) + x) for n, x in values.items()})
+
+
+def assert_same_loads(found, right):
+    np.testing.assert_allclose(
+        np.maximum(np.ravel(found), 0), np.maximum(right, 0).ravel(), atol=0.01
+    )
+
+
+def test_later_infections_start_from_what_the_earlier_left():
+    """A chain of three, a pair without an interval, and one whose first was not observed."""
+    table = {"id": [*"aaabbc"], "n": [1, 2, 3, 1, 2, 2], "gap": [None, 90, 200, None, None, 70]}
+    cohort, settings = problem("reinfection", table, infection="n", interval="gap")
+    escape, recall, beta = 0.7, 3.0, 1.2 * simulated.BETA
+    own = 10**RATES
+    acting = own * [1, recall, 1]
+    second = simulated.later_start(own[0], escape, 90)
+    left = simulated.course([200 - simulated.DELAY], *acting[1], second, beta)[:, 0]
+    starts = {
+        1: second,
+        2: (left[0], (1 - escape) * left[3]),
+        4: simulated.later_start(own[3], escape, np.nan),
+        5: simulated.later_start(own[5], escape, 70),
+    }
+    days = DAYS - simulated.DELAY
+    right = [
+        simulated.log_load(days, *acting[i], starts[i], beta)
+        if i in starts
+        else simulated.log_load(days, *own[i])
+        for i in range(6)
+    ]
+    mechanism = {
+        "logit_escape": np.log(escape / (1 - escape)),
+        "log10_recall": np.log10(recall),
+        "log10_infectivity": np.log10(1.2),
+    }
+    traits = np.column_stack([RATES, np.full(6, 0.2)])
+    traits[list(starts), 1] += np.log10(recall)
+    model = hierarchical_model(cohort, settings)
+    assert_same_loads(expected_in(model, host_traits=padded(cohort, traits), **mechanism), right)
+
+    draws = xr.Dataset({name: ("draw", [value]) for name, value in mechanism.items()})
+    people = people_with(RATES, **circumstances(cohort, settings, draws, cohort))
+    people = with_inheritance(settings, people, Links.of(cohort))
+    assert_same_loads(expected_values(cohort, settings, people), right)
+
+
+def test_two_infections_of_a_person_are_correlated_as_stated():
+    cohort, settings = problem("reinfection", {"id": [*"aab"], "n": [1, 2, 1]}, infection="n")
+    model, sd = hierarchical_model(cohort, settings), np.array([0.1, 0.2, 0.3, 0.4])
+    node = model["host_traits"].owner
+    values = {"pop_sd": sd, "partial_corr": np.full(6, 0.5), "repeatability": 0.3}
+    covariance = np.squeeze(evaluate(model, node.op.dist_params(node)[1], **values))
+    np.testing.assert_allclose(
+        covariance, np.kron([[1, 0.3], [0.3, 1]], np.diag(sd**2)), atol=1e-12
+    )
+    assert list(model["unused"].get_value()) == [0, 4]
+
+
+def nirmatrelvir(potency):
+    """The share blocked, against days since the first of ten doses."""
+
+    def slopes(_, y):
+        return [
+            -9.98 * y[0],
+            9.98 * y[0] + 1.222 * y[2] - 6.552 * y[1],
+            1.585 * y[1] - 1.222 * y[2],
+        ]
+
+    plasma = solve_ivp(slopes, (0, 20), [300, 0, 0], rtol=1e-9, atol=1e-12, dense_output=True).sol
+
+    def blocked(day):
+        since = day - np.arange(10) / 2
+        amount = plasma(since[since >= 0])[1].sum() if day > 0 else 0
+        level = (potency * max(amount, 0) / 41.743 / 499.5 * 1000 / 0.0436) ** 3.16
+        return 0.9999 * level / (1 + level)
+
+    return blocked
+
+
+@pytest.mark.parametrize("model", ["trial", "trial-kinetics"])
+def test_a_course_acts_on_its_own_arm_and_days(model):
+    table = {"id": [*"abc"], "arm": ["placebo", "x", "y"]}
+    cohort, settings = problem(model, table, arm="arm")
+    began, own = np.array([1.0, 2.5, 4.2]), 10 ** RATES[:3]
+    if model == "trial":
+        by_arm = {"log10_reduction": np.log10([4, 0.8])}
+        right = list(map(simulated.treated, [DAYS] * 3, began, [0, 0.75, -0.25], own))
+    else:
+        by_arm, right = {"log10_potency": np.log10([0.02, 0.005])}, []
+        for day, rates, potency in zip(began, own, [0, 0.02, 0.005], strict=True):
+            drug, doses = nirmatrelvir(potency), day + np.arange(10) / 2
+            acts = {"blocked": lambda t, drug=drug, day=day: drug(t - day), "breaks": doses}
+            right.append(simulated.log_load(DAYS + day, *rates, **acts))
+    people = people_with(RATES[:3], infection_day=-began - simulated.DELAY)
+    people = people.assign(
+        {n: (("draw", "arm"), [x]) for n, x in by_arm.items()} | {"arm": [*"xy"]}
+    )
+    assert_same_loads(expected_values(cohort, settings, people), right)
+
+    rates = {name: x.values[0] for name, x in people.items()}
+    peak = rates["infection_day"] + settings.value_of(settings.days_to_peak, rates)
+    traits = np.column_stack([RATES[:3], peak])
+    graph = hierarchical_model(cohort, settings)
+    assert_same_loads(expected_in(graph, traits=traits, **by_arm), right)
+
+
+def test_the_likelihood_of_cultures():
+    table = simulated.cultured(2, seed=0).sample(frac=0.8, random_state=0).sort_index()
+    table.loc[table.index[::3], "grown"] = ""
+    cohort = bayescov.read_cohort(table, **simulated.OPTIONS, culture="grown")
+    model = hierarchical_model(cohort, choose_settings(HierarchicalSettings, "extended", cohort))
+    effects, levels, right = np.array([1.5, 0.4, 0.8, -0.1]), [0.3, -1.0], []
+    for (_, own), rates, level in zip(
+        table[table["grown"] != ""].groupby("id"), 10**RATES, levels, strict=False
+    ):
+        days, swab = own["time"].to_numpy(), own["value"].to_numpy()
+        now, before = (
+            simulated.log_load(days - simulated.DELAY - n, *rates).clip(0) for n in (0, 1)
+        )
+        odds = level + effects @ [swab - 6, now - swab, (now - before).clip(-2, 2), days - 7]
+        right += list(stats.bernoulli.logpmf(own["grown"] == "positive", expit(odds)))
+    found = evaluate(
+        model,
+        pm.logp(model["culture"], model.rvs_to_values[model["culture"]], warn_rvs=False),
+        log10_rates=np.column_stack([RATES[:2], [0.2, 0.2]]),
+        log10_p_W=-5,
+        culture_effect=effects,
+        culture_level=levels,
+    )
+    np.testing.assert_allclose(found, right, atol=0.01)
+
+
+def test_the_piecewise_linear_curve_is_two_straight_lines():
+    cohort, settings = problem("piecewise-linear", {"id": ["a"]})
+    right = np.minimum(8 + 2 * (DAYS - 5), 8 - 0.5 * (DAYS - 5))
+    model = hierarchical_model(cohort, settings)
+    assert_same_loads(expected_in(model, traits=[[8, *np.log10([2, 0.5]), 5]]), right)
+    people = people_with(RATES[:1], peak=1e8, rise=2, fall=0.5, infection_day=1)
+    assert_same_loads(expected_values(cohort, settings, people), right)
+    with pytest.raises(bayescov.InputError, match="needs differential equations"):
+        settings.ode("reinfect")
+
+
+@pytest.mark.parametrize(
+    ("model", "words"), [("trial", "--arm and --control"), ("reinfection", "--infection")]
+)
+def test_a_model_names_the_data_that_it_lacks(model, words):
+    with pytest.raises(bayescov.InputError, match=words):
+        bayescov.build_model("example", model)
+
+
+def test_a_model_says_what_it_ignores():
+    cohort, _ = problem("trial", {"id": [*"ab"], "arm": ["placebo", "x"]}, arm="arm")
+    with pytest.warns(UserWarning, match="no account of treatment"):
+        bayescov.build_model(cohort)

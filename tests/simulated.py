@@ -1,0 +1,114 @@
+"""Studies simulated by SciPy alone, from the extended equations written out again by hand."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import solve_ivp
+from scipy.special import expit
+
+S_0, BETA, P_W, DELAY, LIMIT = 8e7, 4.92e-9, 1e-5, 10**0.2, 1.0
+MEANS, SDS = np.array([0.6, -6.8, 0.3]), np.array([0.08, 0.4, 0.1])  # growth, p_B, d_I in log10
+OPTIONS = {"scale": "log10", "limit": LIMIT}
+NAIVE = (S_0, 0.0)
+
+
+def production(growth, d_I):
+    return (growth + d_I) * (1 + (growth + 10) / (BETA * S_0))
+
+
+def threshold(growth, d_I, beta=BETA):
+    return 1 - d_I * 10 / (beta * S_0 * (production(growth, d_I) - d_I))
+
+
+def course(days, growth, p_B, d_I, start=NAIVE, beta=BETA, blocked=lambda t: 0, breaks=()):
+    """S, I, V, B and W on `days` since growth began; `start` is S and B."""
+    p_V, settled = production(growth, d_I), threshold(growth, d_I, beta)
+
+    def slopes(t, state):
+        cells, infected, virus, immunity, tail = state
+        infection = beta * (1 - immunity) * cells * virus
+        return [
+            (S_0 - cells) / 11 - infection,
+            infection - d_I * infected,
+            (1 - blocked(t)) * p_V * infected - 10 * virus - infection,
+            p_B * (1 - immunity) * virus - 0.01 * (immunity - settled) * immunity,
+            P_W * virus - 0.3 * tail,
+        ]
+
+    days, state = np.asarray(days, float), [start[0], 1, 0, start[1], 0]
+    out, last = np.zeros((5, len(days))), max(days.max(), 0) + 1e-6
+    for span in pairwise([0, *(day for day in breaks if 0 < day < last), last]):
+        options = {"rtol": 1e-7, "atol": 1e-30, "first_step": 1e-8, "dense_output": True}
+        solution = solve_ivp(slopes, span, state, "LSODA", **options)
+        if (rows := (span[0] < days) & (days <= span[1])).any():
+            out[:, rows] = solution.sol(days[rows])
+        state = solution.y[:, -1]
+    return out
+
+
+def log_load(*arguments, **options):
+    states = course(*arguments, **options)
+    return np.log10(np.maximum(states[2] + states[4], 1e-300))
+
+
+def later_start(first, escape, interval):
+    if np.isnan(interval):
+        return S_0, (1 - escape) * threshold(first[0], first[2])
+    cells, _, _, immunity, _ = course([interval - DELAY], *first)[:, 0]
+    return cells, (1 - escape) * immunity
+
+
+def _swabs(curve, rng):
+    return np.maximum(curve + 0.5 * rng.standard_normal(len(curve)), LIMIT)
+
+
+def pairs(people, escape, recall, infectivity, timed, seed):
+    """Two infections each, swabbed on days 1 to 16 from a known infection."""
+    rng, days, tables = np.random.default_rng(seed), np.arange(1.0, 17), []
+    for person in range(people):
+        shared, *own = rng.standard_normal((3, 3))
+        first, second = 10 ** (MEANS + SDS * (shared + own) / np.sqrt(2))
+        interval = float(rng.integers(60, 400)) if timed(person) else np.nan
+        start, beta = later_start(first, escape, interval), BETA * infectivity
+        later = log_load(days - DELAY, *second * [1, recall, 1], start, beta)
+        for n, curve, gap in ((1, log_load(days - DELAY, *first), np.nan), (2, later, interval)):
+            columns = {"id": f"P{person}", "n": n, "gap": gap, "time": days}
+            tables.append(pd.DataFrame(columns | {"value": _swabs(curve, rng)}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def treated(days, began, efficacy, rates, length=5):
+    """log10 loads on `days` from the start of a course, `began` days after growth did."""
+    ends = began, began + length
+    return log_load(
+        days + began, *rates, blocked=lambda t: efficacy * (ends[0] <= t < ends[1]), breaks=ends
+    )
+
+
+def trial(people, efficacies, seed):
+    """`people` an arm, with two swabs a visit."""
+    rng, days, tables = np.random.default_rng(seed), np.array([*range(8), 10.0, 14.0]), []
+    for arm, efficacy in efficacies.items():
+        for person in range(people):
+            rates = 10 ** rng.normal(MEANS, SDS)
+            curve = treated(days, 19 / rates[0] + rng.normal(0, 0.7), efficacy, rates)
+            visit = curve + 0.4 * rng.standard_normal(len(days))
+            columns = {"id": f"{arm}{person}", "arm": arm, "time": days.repeat(2)}
+            tables.append(pd.DataFrame(columns | {"value": _swabs(visit.repeat(2), rng)}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def cultured(people, seed):
+    """Cultures that are likelier on the rise, and antigen that is likelier in the fall."""
+    rng, days, tables = np.random.default_rng(seed), np.arange(1.0, 17), []
+    for person in range(people):
+        rates = 10 ** rng.normal(MEANS, SDS)
+        curve, before = (log_load(days - DELAY - lag, *rates).clip(0) for lag in (0, 1))
+        swabs, rise = _swabs(curve, rng), (curve - before).clip(-2, 2)
+        columns = {"id": f"P{person}", "time": days, "value": swabs}
+        for name, lead in (("grown", 1.2), ("strip", -1.2)):
+            chance = expit(1.5 * (swabs - 5) + lead * rise + rng.normal(0, 0.5))
+            columns[name] = np.where(rng.random(len(days)) < chance, "positive", "negative")
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
