@@ -1,4 +1,7 @@
-"""What a user waits for, from the command to its report, and the memory of all its processes."""
+"""What a user waits for, from the command to its report, and the memory of all its processes.
+
+Each wait is also measured for the release in RELEASED, which git supplies, in the same run.
+"""
 
 import os
 import subprocess
@@ -6,11 +9,27 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 
+from bayescov.support.locations import download_dir
 
-def measure(label, arguments, environment, folder):
+RELEASED, ROOT = "b1e7991", Path(__file__).parents[1]
+# The first four are the default; `python -m benchmarks.waits cold hakki` chooses.
+WAITS = {
+    "help": "--help",
+    "cold": "fit-hierarchical ke2022",
+    "warm": "fit-hierarchical ke2022",
+    "mle": "fit-mle ke2022",
+    "hakki": "fit-hierarchical hakki2022",
+    "wagstaffe": "fit-hierarchical wagstaffe2024",
+    "saliva": "fit-hierarchical ke2022-saliva",
+    "kissler": "fit-hierarchical kissler2023 --model kissler2023-covariates",
+}
+
+
+def measure(arguments, environment, folder):
     line, started, peak = [sys.executable, "-m", "bayescov", *arguments], time.perf_counter(), 0
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with psutil.Popen(line, env=environment, cwd=folder, **quiet) as process:
@@ -22,29 +41,34 @@ def measure(label, arguments, environment, folder):
                 peak = max(
                     peak, sum(p.memory_info().rss for p in (process, *process.children(True)))
                 )
-    seconds = time.perf_counter() - started
-    memory = f"{peak / 1e9:.2f} GB, " if peak else ""
-    print(f"{label}: {seconds:.1f} s, {memory}exit status {status}", flush=True)
+    return time.perf_counter() - started, peak / 1e9, status
 
 
-def main():
-    with tempfile.TemporaryDirectory() as folder:
-        from bayescov.support.locations import download_dir
+def environment(source, folder):
+    """With caches of its own."""
+    return os.environ | {
+        "PYTHONPATH": str(source),
+        "BAYESCOV_DATA_DIR": str(download_dir().resolve()),
+        "BAYESCOV_CACHE_DIR": f"{folder}/bayescov-cache",
+        "NUMBA_CACHE_DIR": f"{folder}/numba",
+        "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor",
+    }
 
-        caches = {
-            "BAYESCOV_DATA_DIR": str(download_dir().resolve()),
-            "BAYESCOV_CACHE_DIR": f"{folder}/bayescov",
-            "NUMBA_CACHE_DIR": f"{folder}/numba",
-            "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor",
-        }
-        for label, arguments in (
-            ("--help", ["--help"]),
-            ("fit-hierarchical, cold cache", ["fit-hierarchical", "ke2022"]),
-            ("fit-hierarchical", ["fit-hierarchical", "ke2022"]),
-            ("fit-mle", ["fit-mle", "ke2022"]),
-        ):
-            measure(label, arguments, os.environ | caches, folder)
+
+def main(*labels):
+    with tempfile.TemporaryDirectory() as scratch:
+        source, *folders = (Path(tempfile.mkdtemp(dir=scratch)) for _ in range(3))
+        archive = subprocess.check_output(["git", "archive", RELEASED], cwd=ROOT)
+        subprocess.run(["tar", "x"], input=archive, cwd=source, check=True)
+        for label in labels or list(WAITS)[:4]:
+            now, then = (
+                measure(WAITS[label].split(), environment(code, folder), folder)
+                for code, folder in zip((ROOT, source), folders, strict=True)
+            )
+            both = ("{:.1f} s, {:.2f} GB, status {}".format(*result) for result in (now, then))
+            ratio = f"{then[0] / now[0]:.2f}× as fast" if now[2] == then[2] == 0 else "no ratio"
+            print(f"{label}: {'; released: '.join(both)}; {ratio}", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

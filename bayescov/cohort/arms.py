@@ -9,7 +9,7 @@ from bayescov.cohort.cells import counted, folded, is_missing, listed, number, s
 from bayescov.cohort.cohort import Cohort
 from bayescov.cohort.columns import Layout
 from bayescov.cohort.covariates import by_person, days_by_person
-from bayescov.cohort.entries import Entry, flag
+from bayescov.cohort.entries import Entry, flag, is_comment
 from bayescov.cohort.options import Options
 from bayescov.cohort.table import Table
 from bayescov.cohort.vocabulary import says
@@ -18,6 +18,7 @@ from bayescov.support.errors import InputError
 SYMPTOM_DAYS = "symptom_days"  # the covariate
 _COURSE, _LONGEST_COURSE, _MOST_ARMS, _MOST_REPEATS = 5.0, 90, 20, 500
 _CONTROL = re.compile(r"controls?|placebo|none|untreated|no(study)?(drug|treatment)|usualcare|soc")
+_KINDS = ("dvid", "ytype", "cmt", "evid", "mdv")
 _SYMPTOMS = re.compile(r"symptom(s|onset|days|duration)+|days(of|since|with|from)?symptom.*")
 
 
@@ -67,6 +68,15 @@ def _quantity(table: Table, row: int, column: int | None) -> float:
     return value
 
 
+def _is_wanted(table: Table, layout: Layout, row: int, options: Options) -> bool:
+    """A condition on the kind of observation says nothing about doses; one on the study does."""
+    for name, wanted in options.where.items():
+        cell = table.rows[row][table.find(name, "--where")]
+        if not (folded(name) in _KINDS or is_missing(cell) or same(cell, wanted.strip())):
+            return False
+    return not is_comment(table, layout, row)
+
+
 def dose_entries(
     table: Table, layout: Layout, ids: dict[int, str], options: Options
 ) -> list[Entry]:
@@ -75,7 +85,11 @@ def dose_entries(
         return []
     for row, person in ids.items():
         dosing = "evid" not in layout.flags or flag(table, layout, row, "evid", (0, 1, 2, 3, 4))
-        if dosing and (amount := _quantity(table, row, column)):
+        if (
+            dosing
+            and _is_wanted(table, layout, row, options)
+            and (amount := _quantity(table, row, column))
+        ):
             if is_missing(time := table.rows[row][layout.time]):
                 raise table.error(row, layout.time, "a dose has no time. Fill it in.")
             entries.append(Entry(person, row, column, time, amount))

@@ -1,5 +1,7 @@
 """One value a person from the columns that describe people."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
 from bayescov.cohort.cells import (
@@ -53,13 +55,17 @@ def days_by_person(
     return days
 
 
+def column_mark(cells: Iterable[Cell], table: Table, options: Options) -> str | None:
+    """The decimal mark, as far as the options, these cells or the file's separator settle it."""
+    if options.decimal is not None:
+        return {"point": ".", "comma": ","}[options.decimal]
+    if len(proven := list(proven_marks(cells))) == 1:
+        return proven[0]
+    return "." if table.separator == "," else None
+
+
 def _typed(cells: dict[str, Cell], heading: Cell, table: Table, options: Options) -> pd.Series:
-    proven = list(proven_marks(cells.values()))
-    mark = {"point": ".", "comma": ",", None: None}[options.decimal]
-    if mark is None and len(proven) == 1:
-        mark = proven[0]
-    elif mark is None and table.separator == ",":
-        mark = "."
+    mark = column_mark(cells.values(), table, options)
     numbers = {person: number(cell, mark) for person, cell in cells.items()}
     if None not in numbers.values():
         return pd.Series(numbers, dtype="float64")

@@ -62,7 +62,7 @@ def read_ids(table: Table, layout: Layout, marks: str) -> dict[int, str]:
     return ids
 
 
-def _is_comment(table: Table, layout: Layout, row: int) -> bool:
+def is_comment(table: Table, layout: Layout, row: int) -> bool:
     """NONMEM skips a row that starts with # or C before its id, or has C in the column C."""
     cells = table.rows[row]
     if "c" in layout.flags and folded(cells[layout.flags["c"]]).startswith(("c", "#")):
@@ -91,7 +91,7 @@ def unwanted_rows(
             if cells[column] not in matching:
                 reasons.setdefault(row, f"{name} is not {wanted}")
     for row in table.rows:
-        if _is_comment(table, layout, row):
+        if is_comment(table, layout, row):
             reasons.setdefault(row, "marked as a comment")
         elif flag(table, layout, row, "evid", (0, 1, 2, 3, 4)):
             reasons.setdefault(row, "not an observation (EVID)")

@@ -12,6 +12,7 @@ from bayescov.cohort import vocabulary as words
 from bayescov.cohort.cells import Cell, counted, folded, is_missing, number, same, shown, tidy
 from bayescov.cohort.cohort import Cohort
 from bayescov.cohort.columns import scale_named
+from bayescov.cohort.covariates import column_mark
 from bayescov.cohort.description import CultureGrid
 from bayescov.cohort.options import Options
 from bayescov.cohort.table import Table
@@ -35,10 +36,10 @@ def _read(cell: Cell, output: str, mark: str | None, options: Options) -> bool |
         return True
     if is_missing(cell) or says(_NOT_DONE, cell) or any(same(cell, c) for c in options.missing):
         return None
-    if (value := number(cell, mark) or number(cell)) is not None:
-        if value < 0:
+    if values := {value for m in mark or ".," if (value := number(cell, m)) is not None}:
+        if min(values) < 0 or (len(values) > 1 and options.culture_limit):  # as in 1,200
             raise ValueError
-        return value or False
+        return values.pop() or False
     if folded(cell) == "nd":  # "not detected" to some labs, "not done" to others
         raise ValueError
     if says(words.NEGATIVE_WORDS, cell) or says(_NO, cell):
@@ -53,7 +54,7 @@ def _read(cell: Cell, output: str, mark: str | None, options: Options) -> bool |
 
 
 def _results(table: Table, column: int, output: str, options: Options) -> pd.DataFrame:
-    mark = {"point": ".", "comma": ",", None: "." if table.separator == "," else None}
+    mark = column_mark([cells[column] for cells in table.rows.values()], table, options)
     limit = options.culture_limit if output == "culture" else None
     logged = (options.culture_scale or scale_named(table.header[column])) == "log10"
     if limit is not None and limit <= 0 and not logged:
@@ -61,10 +62,10 @@ def _results(table: Table, column: int, output: str, options: Options) -> pd.Dat
     rows = []
     for row, cells in table.rows.items():
         try:
-            result = _read(cells[column], output, mark[options.decimal], options)
+            result = _read(cells[column], output, mark, options)
         except ValueError:
             problem = f"{shown(cells[column])} is not a known result. Write positive or negative, "
-            remedy = f"leave the cell empty, or give --{output}-negative or --missing."
+            remedy = f"leave the cell empty, or give --{output}-negative, --missing or --decimal."
             raise table.error(row, column, problem + remedy) from None
         titre = math.nan
         if isinstance(result, float) and limit is not None:

@@ -40,7 +40,7 @@ EXTENDED = SCHUH.extended(
     constants={"d_B": 0.01, "d_W": 0.3},
 )
 
-# Nirmatrelvir's kinetics, from Esmaeili et al. 2024, doi:10.1038/s41467-024-49458-9. Amounts are in
+# Nirmatrelvir's kinetics, from Esmaeili et al. 2024. Amounts are in
 # mg. `potency` is the half-maximal concentration in vitro, 0.0436 µM, over that in people.
 NIRMATRELVIR = EXTENDED.extended(
     name="nirmatrelvir",

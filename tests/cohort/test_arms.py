@@ -60,3 +60,11 @@ def test_platcov(data_dir):
     cohort = bayescov.read_cohort("platcov2024")
     assert list(cohort.arms.groupby("arm").size()) == [65, 58, 84]
     assert (cohort.swabs["time"] < 8).sum() == 3704
+
+
+def test_doses_of_comments_and_of_other_studies_are_not_given(read):
+    table = (
+        "C,ID,TIME,DV,AMT,DVID,STUDY\n.,1,0,6,.,1,A\n.,1,0,.,10,0,A\nC,1,24,.,20,0,A\n"
+        ".,1,48,.,30,0,B\n.,2,0,6,.,1,A\n"
+    )
+    assert list(read(table, **LOG10, where={"STUDY": "A", "DVID": 1}).doses["amount"]) == [10]

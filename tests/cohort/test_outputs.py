@@ -51,3 +51,13 @@ def test_shedding_hub_cultures(data_dir):
     )
     last = results[results["positive"]].groupby("id")["day"].max()
     assert [(last >= day).sum() for day in (5, 7)] == [20, 9]
+
+
+def test_a_titres_decimal_mark_is_proven_or_asked_for(read):
+    table, options = (
+        "id;day;cn;pfu\na;1;20;1.000\na;2;22;{}\n",
+        {"culture": "pfu", "culture_limit": 10},
+    )
+    assert read(table.format("12,5"), **options).outputs["titre"][0] == 2
+    with pytest.raises(InputError, match="--decimal"):
+        read(table.format("0"), **options)

@@ -13,7 +13,7 @@ from bayescov.report.style import PALETTE, new_figure, shared_legend
 
 def plot_isolation(result: Isolation) -> Figure:
     """Each rule's share released too early against its needless days. Filled ones are unbeaten."""
-    figure, (ax,) = new_figure(panel=(8.4, 3.6))
+    figure, (ax,) = new_figure(panel=(9.4, 4.2))
     rows = result.table.set_index(["quantity", "rule"]).sort_index(level=0, sort_remaining=False)
     risk, cost = rows.loc["released_infectious"], rows.loc["days_needless"]
     names = risk.index.str.replace(r"^days=.*", "fixed days", regex=True).str.split(" least").str[0]
@@ -29,6 +29,9 @@ def plot_isolation(result: Isolation) -> Figure:
     ax.set(
         xlabel=OUTCOMES["days_needless"], ylabel="Released while still infectious", ylim=(0, None)
     )
+    ax.set_xscale("symlog", linthresh=2, linscale=2)
+    ax.set_xticks([x for x in (0, 0.5, 1, 1.5, 2, 4, 8, 16) if x <= 1.3 * cost["median"].max()])
+    ax.xaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     label_figure(
         figure, result.run, "numbers are the least and most days; filled rules are unbeaten"

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.special import expit
 
 from bayescov.analyses.isolate.rules import FOLLOW_UP, OUTCOMES, Results, Rule, usual_rules
-from bayescov.cohort import NEGATIVE
+from bayescov.cohort import NEGATIVE, Cohort
 from bayescov.model.noise import SwabNoise
 from bayescov.model.outputs import log_odds, predictors
 from bayescov.model.population import new_people
@@ -121,6 +121,23 @@ def compare_rules(
     )
 
 
+def _beside_the_data(cohort: Cohort, ends: pd.DataFrame, since: str) -> str:
+    results, parts, above = cohort.results_of("culture"), [], False
+    start = cohort.first_positive_time[cohort.person[results["swab"]]] * (since != "symptoms")
+    last = (results["time"] - start).where(results["positive"]).groupby(results["id"]).max()
+    for day in (5, 10, 14):
+        share, lowest, _ = ends.loc[(f"days={day}", "released_infectious")]
+        count = int((last >= day).sum())
+        parts.append(f"day {day}, {count} ({percent(count / len(last))} against {percent(share)})")
+        above |= bool(count / len(last) < lowest)
+    return (
+        f"Of the {len(last)} fitted people, these had a positive culture on or after: "
+        f"{'; '.join(parts)}. Real follow-up has gaps and ends early, so it finds fewer."
+        + " The model's late shares lie clearly above these, and may be too high."
+        * above
+    )
+
+
 def _sentence(run: Run, table: pd.DataFrame, told: list[str], since: str, draws: int) -> str:
     ends, answers = table.set_index(["rule", "quantity"])[["median", "lower", "upper"]], []
     for rule in told:
@@ -137,6 +154,7 @@ def _sentence(run: Run, table: pd.DataFrame, told: list[str], since: str, draws:
         f"with a culture on each of {FOLLOW_UP} days. Someone is still infectious if any culture "
         "from their release on is positive, and days after their last positive one are needless. "
         "A rule is unbeaten if no other does as well in that share, needless days and tests.",
+        _beside_the_data(run.cohort, ends, since),
     ]
     if run.cohort.assay.scale == "log10":
         lines.append(

@@ -53,7 +53,10 @@ class Designs:
 
         designs = cls(
             chosen(people, 10, 20, 40, 80),
-            [_swab_days(text) for text in chosen(schedule, "0,1,2,3,4,5,6,7", "0,2,4,6", "0,5")],
+            [
+                _swab_days(text)
+                for text in chosen(schedule, "0,1,2,3,4,5,6,7", "0,1,2,3,4,5", "0,5")
+            ],
             chosen(start, -1.0, 0.0, 2.0),
             chosen(efficacy, 0.0, 0.3, 0.5, 0.7),
             days,

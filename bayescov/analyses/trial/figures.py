@@ -29,6 +29,6 @@ def plot_trial(result: Trial) -> Figure:
         ax.set(title=short(str(arm), 30), xlabel=cohort.time_label, xlim=(time.min(), time.max()))
         ax.set_ylim(loads.min() - 0.4, loads.max() + 0.4)
     axes[0].set_ylabel(load_label(cohort.assay))
-    label_figure(figure, result.run, f"{cohort.name}; negative visits are drawn at their limit")
+    label_figure(figure, result.run, "Negative visits are drawn at their limit")
     shared_legend(figure, columns=6)
     return figure

@@ -1,0 +1,79 @@
+"""Whether known truths are recovered: from SciPy's pairs and trials, and from a split control arm.
+
+Each fit is one short chain, so that many fit into a few minutes.
+"""
+
+import sys
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import bayescov
+from bayescov.prediction.trials import efficacy_of
+from bayescov.support.jobs import Jobs
+from tests import simulated
+
+QUICK = {"chains": 1, "cores": 1, "progress": False}
+TRUTHS = [(0.5, 1.0, 1.0), (0.75, 4.0, 1.0), (0.95, 2.0, 1.2), (0.6, 6.0, 0.9)]
+
+
+def fit_pairs(truth, timed, seed):
+    table = simulated.pairs(60, *truth, timed=lambda _: timed, seed=seed)
+    cohort = bayescov.read_cohort(table, **simulated.OPTIONS, infection="n", interval="gap")
+    posterior = bayescov.fit_hierarchical(cohort, "reinfection", draws=500, **QUICK).posterior
+    return [
+        (name, value, timed, *np.quantile(posterior[name], [0.05, 0.95]))
+        for name, value in zip(("escape", "recall", "infectivity"), truth, strict=True)
+    ]
+
+
+def fit_trial(cohort, truths):
+    run = bayescov.fit_hierarchical(cohort, "trial", draws=400, **QUICK)
+    return [(x, *np.quantile(efficacy_of(run, arm), [0.025, 0.975])) for arm, x in truths.items()]
+
+
+def split_control(cohort, seed):
+    cohort = cohort.select(cohort.arms.query("control")["id"])
+    dosed = np.random.default_rng(seed).permutation(len(cohort.ids)) % 2 == 1
+    course = {"start": np.where(dosed, 0, np.nan), "end": np.where(dosed, 5, np.nan)}
+    arms = cohort.arms.assign(arm=np.where(dosed, "sham", "control"), control=~dosed, **course)
+    return replace(cohort, arms=arms)
+
+
+def pairs():
+    designs = [(truth, timed) for timed in (True, False) for truth in TRUTHS]
+    calls = [partial(fit_pairs, *design, seed) for seed, design in enumerate(designs)]
+    return calls, ["parameter", "truth", "timed"]
+
+
+def trials():
+    truths = {"inert": 0.0, "weak": 0.3, "strong": 0.7}
+    tables = (simulated.trial(25, {"placebo": 0.0} | truths, seed) for seed in range(4))
+    cohorts = (bayescov.read_cohort(table, **simulated.OPTIONS, arm="arm") for table in tables)
+    return [partial(fit_trial, cohort, truths) for cohort in cohorts], ["truth"]
+
+
+def splits():
+    cohort = bayescov.read_cohort("platcov2024")
+    return [partial(fit_trial, split_control(cohort, i), {"sham": 0.0}) for i in range(20)], [
+        "truth"
+    ]
+
+
+def main(*studies):
+    for study in [globals()[name] for name in studies] or (pairs, trials, splits):
+        calls, columns = study()
+        with Jobs() as jobs:
+            jobs.prepare("bayescov.sampler.chains", len(calls))
+            rows = [row for result in jobs.spread(calls) for row in result]
+        table = pd.DataFrame(rows, columns=[*columns, "lower", "upper"])
+        covered = table["truth"].between(table["lower"], table["upper"])
+        print(
+            table.round(2), f"{study.__name__}: {covered.sum()} of {len(table)} covered", sep="\n"
+        )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
