@@ -37,23 +37,25 @@ _IMPOSED = {
 _PAIRINGS, _CLEAR = 12, 2.0
 
 
+def _standardised(population: Population, pair: Cohort, people: xr.Dataset, row: int) -> Floats:
+    """One infection's log10 rates as standard normals, each under its own population draw."""
+    settings, own = population.settings, people.isel(individual=row)
+    draws, size = population.draws.isel(draw=own["source"].values), len(settings.individual)
+    terms = covariate_terms(settings, population.cohort)
+    shifts = trait_shifts(settings, draws, terms, design_matrix(terms, pair.covariates)[row])
+    rates = np.log10([own[name].values for name in settings.individual]).T
+    whitener = np.linalg.inv(trait_factors(settings, draws)[:, :size, :size])
+    return np.matvec(whitener, rates - (trait_means(settings, draws) + shifts)[:, :size])
+
+
 def _gain_from_earlier(
     population: Population, pair: Cohort, people: xr.Dataset, rng: np.random.Generator
 ) -> float:
     """log p(later | earlier) − log p(later), by reweighting draws that were made for each alone."""
-    settings, links, rates = (
-        population.settings,
-        Links.of(pair),
-        list(population.settings.individual),
-    )
+    settings, links = population.settings, Links.of(pair)
     later = int(links.earlier.argmax())
-    draws = population.draws.isel(draw=people["source"].values[:, later])
-    terms, size = covariate_terms(settings, population.cohort), len(rates)
-    whitener = np.linalg.inv(trait_factors(settings, draws)[:, :size, :size])
-    means = [
-        (trait_means(settings, draws) + trait_shifts(settings, draws, terms, row))[:, :size]
-        for row in design_matrix(terms, pair.covariates)
-    ]
+    z, z_earlier = (_standardised(population, pair, people, row) for row in (later, 1 - later))
+    share = population.draws["repeatability"].values[people["source"].values[:, [later]]]
 
     def log_likelihood(both: xr.Dataset) -> Floats:
         expected, sigma = (
@@ -63,14 +65,13 @@ def _gain_from_earlier(
         by_swab = SwabNoise.of(pair, settings).log_likelihood(pair.swabs, expected, sigma)
         return by_swab[:, pair.person == later].sum(axis=1)
 
-    alone, share, weights = log_likelihood(people), draws["repeatability"].values[:, None], []
+    alone, weights = log_likelihood(people), []
     for _ in range(_PAIRINGS):
         rows = np.tile(np.arange(DRAWS)[:, None], 2)
         rows[:, 1 - later] = rng.permutation(DRAWS)
         both = people.map(lambda x, rows=rows: x.copy(data=x.values[rows, [0, 1]]))
         both["sigma"].values[:, later] = both["sigma"].values[:, 1 - later]
-        traits = np.log10([both[name].values for name in rates]).T
-        z, z_before = (np.matvec(whitener, traits[i] - means[i]) for i in (later, 1 - later))
+        z_before = z_earlier[rows[:, 1 - later]]
         prior = z**2 - (z - share * z_before) ** 2 / (1 - share**2) - np.log1p(-(share**2))
         linked = log_likelihood(with_inheritance(settings, both, links))
         weights.append(prior.sum(axis=1) / 2 + linked - alone)
