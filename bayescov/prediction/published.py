@@ -1,17 +1,21 @@
 """Predicted second infections beside those that have been observed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
 from bayescov.prediction.exposure import TIMED_ABOVE, Variant
 from bayescov.prediction.summary import readable, solved
-from bayescov.report.findings import Finding, Status, cell_text
+from bayescov.report.findings import Finding, Status
 from bayescov.report.intervals import interval
 
 # Second over first infection in Kissler et al. 2023, doi:10.1038/s41467-023-41941-z.
 PUBLISHED = {"rise_ratio": 4.0 / 4.5, "fall_ratio": 6.3 / 9.2, "peak_ratio": 10 ** (6.2 - 6.6)}
 _AT_ODDS = 1.5  # times, in the rise or the fall
+
+
+def _in_words(ratios: Iterable[float]) -> str:
+    return "rise × {:.2g}, fall × {:.2g}, peak × {:.2g}".format(*ratios)
 
 
 def against_published(draws: pd.DataFrame, variants: Mapping[str, Variant]) -> Finding:
@@ -24,13 +28,13 @@ def against_published(draws: pd.DataFrame, variants: Mapping[str, Variant]) -> F
         ]
         folds = [ends[name]["median"] / PUBLISHED[name] for name in ("rise_ratio", "fall_ratio")]
         differs = any(fold > _AT_ODDS or fold < 1 / _AT_ODDS for fold in folds)
-        medians = ", ".join(cell_text(end["median"]) for end in ends.values())
-        lines.append(f"with {variants[str(scenario)]}, {medians}{' (unlike the data)' * differs}")
+        medians = _in_words(end["median"] for end in ends.values())
+        lines.append(f"With {variants[str(scenario)]}: {medians}{', unlike the data' * differs}.")
         at_odds |= differs
     sentence = (
-        "In Kissler et al.'s real second infections, the rise, fall and peak were "
-        "{:.2f}, {:.2f} and {:.2f} times the first's. ".format(*PUBLISHED.values())
-        + (f"Predicted: {'; '.join(lines)}." if lines else "No scenario gives one to compare.")
+        f"Kissler et al.'s real second infections, against first ones: "
+        f"{_in_words(PUBLISHED.values())}. "
+        + (" ".join(lines) or "No scenario gives a reinfection to compare.")
         + f"\nThe rise and fall are days above 10^{TIMED_ABOVE:g}, before and after the peak. A "
         "person keeps their rates, so real pairs scatter more widely than these intervals."
     )

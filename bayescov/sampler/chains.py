@@ -133,6 +133,7 @@ def population_stretch(
     found = {
         "explored": np.array(evenly(sweeps.seen.explored, visits)),
         "tempered": np.array(sweeps.seen.tempered),
+        "slopes": np.array(sweeps.seen.slopes, dtype="f4"),
         "gradients": chain.proposals.gradients(sweeps.seen.forces),
         "commons": densities.unlogged(np.array(commons[tune // 2 :])),
     }

@@ -17,6 +17,7 @@ from bayescov.sampler.chains import (
     proposals_in,
 )
 from bayescov.sampler.sampling import Sampling
+from bayescov.sampler.step.learning import fit_exchange
 from bayescov.sampler.step.tuning import FEWEST_FORCES, visits_a_chain
 from bayescov.support.jobs import Arrays, Jobs
 from bayescov.support.thinning import evenly
@@ -34,12 +35,17 @@ def _share_discoveries(
     An explanation that one chain met is then proposed in all, so they agree on its weight.
     """
     shared = proposals_in(states[0])
-    explored = [visit for stretch in found for chain in stretch for visit in chain["explored"]]
+    recent, remembered = found[len(found) // 2 :], found
+    slopes = [one for chain in found[-1] for one in chain["slopes"]]
+    if len(slopes) > 2 * (width := shared.means.shape[2]):
+        # What makes up for a shared variable changes as that moves, and old visits mislead.
+        shared.exchange = fit_exchange(np.stack(slopes, axis=1, dtype=float), width)
+        remembered = recent
+    explored = [visit for stretch in remembered for chain in stretch for visit in chain["explored"]]
     tempered = [visit for chain in found[0] for visit in chain["tempered"]]
     most = len(states) * visits_a_chain(len(shared.means))
     shared.fit_people(np.array([*evenly(explored, most), *tempered]), np.random.default_rng(seed))
 
-    recent = found[len(found) // 2 :]
     shared.shift_rates, steps = (
         np.mean([state[name] for state in states], axis=0)
         for name in ("shift_rates", "shift_steps")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-_SMALL_COHORT, _LARGE_COHORT = 20, 500  # people
+_SMALL_COHORT, _MIDDLING_COHORT, _LARGE_COHORT = 20, 150, 500  # people
 
 
 @dataclass(frozen=True)
@@ -49,4 +49,5 @@ class Effort:
         if people <= _SMALL_COHORT:
             # Solves are nearly free, and funnels are deep.
             return cls(least_rate=1.0, most_shifts=48)
-        return cls()
+        # The more people, the longer the population drifts before proposals can settle.
+        return cls(rounds_together=4, particle_share=0.5) if people > _MIDDLING_COHORT else cls()

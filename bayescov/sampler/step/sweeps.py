@@ -8,7 +8,7 @@ from bayescov.sampler.step.densities import Densities
 from bayescov.sampler.step.effort import Effort
 from bayescov.sampler.step.moves import Chain, Pool
 from bayescov.sampler.step.proposals import Proposals
-from bayescov.sampler.step.tuning import Seen, Tuner, visit
+from bayescov.sampler.step.tuning import Seen, Tuner, likelihood_slopes, visit
 from bayescov.solver import Floats, failed_solves
 
 # Powers of the weights with which candidates are picked to learn from. The flatter ones favour
@@ -44,6 +44,12 @@ class Sweeps:
         self.tuner = Tuner(self.chain, self.seen, tune, self._continued) if tune else None
         met = (tune * self._continued + draws) * (len(_EXPLORING_POWERS) + self._effort.walks)
         self._done, self._tune, self._gap = 0, tune, visits and max(met // visits, 1)
+        probed = bool(visits and self._continued and len(densities.shared))
+        self._probes = (
+            range(tune + draws - 1, (tune + draws) // 2, -1 - (tune + draws) // 40)
+            if probed
+            else ()
+        )
 
     def sweep(self) -> dict[str, Any]:
         """Returns its statistics."""
@@ -72,6 +78,8 @@ class Sweeps:
                 self._shift_population()
             if self.tuner:
                 self.tuner.end_sweep()
+            if self._done in self._probes:
+                self.seen.slopes.append(likelihood_slopes(chain))
         self._done += 1
         return {
             "lp": chain.log_density(),

@@ -35,6 +35,15 @@ def visits_a_chain(people: int) -> int:
     return int(np.clip(400_000 // people, 150, 700))
 
 
+def likelihood_slopes(chain: Chain) -> Floats:
+    """By each person's own variables and then the shared ones, whose effect is learnt from them."""
+    densities, common, own = chain.densities, chain.common, chain.own
+    by_own = densities.likelihoods(common, own + _NUDGE * np.eye(own.shape[1])[:, None])
+    nudged = common + _NUDGE * np.eye(len(common))[densities.shared]
+    by_shared = [densities.likelihood(point, own) for point in nudged]
+    return (np.vstack([by_own, *by_shared]) - chain.likelihood).T / _NUDGE
+
+
 @dataclass
 class Seen:
     """What a chain has met, for proposals to be fitted to."""
@@ -42,6 +51,7 @@ class Seen:
     explored: list[Floats] = field(default_factory=list)
     tempered: list[Floats] = field(default_factory=list)
     forces: list[Floats] = field(default_factory=list)
+    slopes: list[Floats] = field(default_factory=list)
 
 
 class Tuner:
@@ -75,7 +85,7 @@ class Tuner:
         self._commons.append(chain.common)
         self._done += 1
         if self._ends and len(chain.densities.shared):
-            self._probe_slopes()
+            self._slopes.append(likelihood_slopes(chain))
         if self._done in self._ridge_probes:
             self._resistances.append(ridges.resistance(chain, fit.hmc_axes))
             axes = fit.hmc_axes * chain.densities.unlogging_slopes(chain.common)
@@ -88,14 +98,6 @@ class Tuner:
                 fit.shift_steps[: len(chain.common)] = 1.0
             self._seen.forces.clear()
             self._open_window()
-
-    def _probe_slopes(self) -> None:
-        """Note the likelihood's slopes, from which the effect of shared variables is learnt."""
-        densities, common, own = self._chain.densities, self._chain.common, self._chain.own
-        by_own = densities.likelihoods(common, own + _NUDGE * np.eye(own.shape[1])[:, None])
-        nudged = common + _NUDGE * np.eye(len(common))[densities.shared]
-        by_shared = [densities.likelihood(point, own) for point in nudged]
-        self._slopes.append((np.vstack([by_own, *by_shared]) - self._chain.likelihood).T / _NUDGE)
 
     def _compensate_shared(self) -> None:
         fit, densities, common = self._chain.proposals, self._chain.densities, self._chain.common
