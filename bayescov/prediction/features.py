@@ -50,7 +50,7 @@ def is_cleared(system: System, states: Course | Moment) -> Flags:
 def lingering_advice(settings: Settings, share: float, day: float) -> str:
     if share < _RARELY or day < HORIZON or settings.system != SCHUH:
         return ""
-    return " Real infections rarely last so long; with --model extended they clear."
+    return " Real infections rarely last so long; with --model extended far fewer do."
 
 
 def load_features(times: Floats, load: Floats, culture: Culture) -> dict[str, Any]:

@@ -41,7 +41,15 @@ def test_every_released_run_format_still_opens(folder):
     "path", sorted(RELEASED.glob("*/*.toml")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
 def test_every_released_settings_format_still_opens(path):
-    assert read_settings(path).varying[:3] == ("p_V", "p_B", "d_B")
+    rates = ("p_V", "p_B", "d_B") if path.parent.name == "format1" else ("p_B", "d_I", "delay")
+    assert read_settings(path).varying[:3] == rates
+
+
+def test_a_saved_trial_keeps_its_arms_and_cultures():
+    run = bayescov.load_run(RELEASED / "format2/trial")
+    assert (run.cohort.treated_arms, len(run.cohort.outputs)) == (["drug"], 20)
+    assert len(bayescov.trial(run).table) == 10
+    assert bayescov.isolate(run, draws=2).table["median"].notna().all()
 
 
 def test_a_new_run_keeps_the_one_before_and_a_failed_save_changes_nothing(
