@@ -91,8 +91,9 @@ def trial(people, efficacies, seed):
     rng, days, tables = np.random.default_rng(seed), np.array([*range(8), 10.0, 14.0]), []
     for arm, efficacy in efficacies.items():
         for person in range(people):
-            rates = 10 ** rng.normal(MEANS, SDS)
-            curve = treated(days, 19 / rates[0] + rng.normal(0, 0.7), efficacy, rates)
+            # Slow growth, so that cells are still infected in the fall and a drug can speed it.
+            rates = 10 ** rng.normal([0.3, -6.8, 0.5], SDS)
+            curve = treated(days, 1 + 16 / rates[0] + rng.normal(0, 0.7), efficacy, rates)
             visit = curve + 0.4 * rng.standard_normal(len(days))
             columns = {"id": f"{arm}{person}", "arm": arm, "time": days.repeat(2)}
             tables.append(pd.DataFrame(columns | {"value": _swabs(visit.repeat(2), rng)}))

@@ -34,7 +34,7 @@ def test_the_command_adds_its_files_to_the_newest_run(command, example_mle, tmp_
     assert table[["scenario", "day", "escape"]].drop_duplicates().values.tolist() == [
         ["escape", 45, 0.25]
     ]
-    assert (folder / "reinfect.html").read_text().count("data:image/png") == 3
+    assert (folder / "reinfect.html").read_text().count("data:image/png") == 4
 
 
 def test_ids_stay_text_in_pages_and_tables(odd_ids, tmp_path):

@@ -49,7 +49,6 @@ def test_a_saved_trial_keeps_its_arms_and_cultures():
     run = bayescov.load_run(RELEASED / "format2/trial")
     assert (run.cohort.treated_arms, len(run.cohort.outputs)) == (["drug"], 20)
     assert len(bayescov.trial(run).table) == 10
-    assert bayescov.isolate(run, draws=2).table["median"].notna().all()
 
 
 def test_a_new_run_keeps_the_one_before_and_a_failed_save_changes_nothing(

@@ -48,6 +48,6 @@ class Effort:
             )
         if people <= _SMALL_COHORT:
             # Solves are nearly free, and funnels are deep.
-            return cls(least_rate=1.0, most_shifts=48)
+            return cls(walks=3, redraws=6, least_rate=1.0, most_shifts=48)
         # The more people, the longer the population drifts before proposals can settle.
         return cls(rounds_together=4, particle_share=0.5) if people > _MIDDLING_COHORT else cls()

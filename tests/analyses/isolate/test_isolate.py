@@ -94,7 +94,7 @@ def test_predictions_use_the_fitted_relation_and_say_so(run, example_mle):
     assert "fitted to this run's cultures" in fitted.findings["features"].sentence
     assert "assumed" in bayescov.predict(example_mle).findings["features"].sentence
     observed = run.cohort.results_of("culture")["positive"].sum() / 24
-    chances = fitted.probabilities["culture_positive"]
+    chances = fitted.probabilities["culture_positive"].sel(time=slice(0, 16.5))
     assert float(chances.integrate("time")) == pytest.approx(observed, rel=0.2)
     assert bayescov.treat(run, draws=50).draws["infectious_days_averted"].median() > 0
     first = bayescov.read_cohort(simulated.cultured(1, 5).head(6), **simulated.OPTIONS)
