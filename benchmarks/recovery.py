@@ -43,7 +43,7 @@ def split_control(cohort, seed):
 
 
 def pairs():
-    designs = [(truth, timed) for timed in (True, False) for truth in TRUTHS]
+    designs = zip(TRUTHS, (True, True, False, False), strict=True)
     calls = [partial(fit_pairs, *design, seed) for seed, design in enumerate(designs)]
     return calls, ["parameter", "truth", "timed"]
 

@@ -50,7 +50,7 @@ def test_sensitivity_covers_the_reinfection_probabilities(example_posterior, tmp
 
 
 def test_calibration_passes_the_sampler_and_has_the_power_to_fail_it(monkeypatch):
-    sizes, fits = {"cohorts": 50, "people": 3, "draws": 60, "cores": 1}, []
+    sizes, fits = {"cohorts": 50, "people": 3, "draws": 150, "cores": 1}, []
 
     def recorded(*arguments):
         fits.append(sample_posterior(*arguments))
