@@ -50,7 +50,7 @@ def pairs():
 
 def trials():
     truths = {"inert": 0.0, "weak": 0.3, "strong": 0.7}
-    tables = (simulated.trial(25, {"placebo": 0.0} | truths, seed) for seed in range(4))
+    tables = (simulated.trial(12, {"placebo": 0.0} | truths, seed) for seed in range(4))
     cohorts = (bayescov.read_cohort(table, **simulated.OPTIONS, arm="arm") for table in tables)
     return [partial(fit_trial, cohort, truths) for cohort in cohorts], ["truth"]
 

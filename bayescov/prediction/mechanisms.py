@@ -54,8 +54,8 @@ def _finding(run: HierarchicalRun, draws: dict[str, pd.DataFrame]) -> Finding:
     lines = [
         f"From {len(later):,} later infections: {'; '.join(words)}.",
         f"The {_START} is infectivity × (1 − the immunity that is left), against a first "
-        "infection's. Swabs see little but that product, so escape and infectivity trade off "
-        f"(correlation {correlation:.2f}), and each depends on the other's prior.",
+        f"infection's. Escape and infectivity can trade off in it (correlation {correlation:.2f}); "
+        "only the differences between people's immunity tell them apart.",
         f"The interval is known for {later['interval'].count():,} of them; for the rest, immunity "
         f"is taken to have settled at B_thres. The rate of waning {waning}, and waning beyond "
         "what the equations allow counts as escape.",
@@ -71,7 +71,8 @@ def _plot(run: HierarchicalRun, draws: dict[str, pd.DataFrame]) -> Figure:
     for ax, (x, y) in zip(axes, combinations(MECHANISMS, 2), strict=True):
         for (name, table), colour in zip(draws.items(), (GREY, BLUE), strict=True):
             ax.plot(table[x], table[y], ".", c=colour, ms=3, mew=0, alpha=0.5, label=name.title())
-        ax.set(xlabel=x, ylabel=y, xscale="log" if x in FACTORS else "linear", yscale="log")
+        xscale, yscale = ("log" if name == "recall" else "linear" for name in (x, y))
+        ax.set(xlabel=x, ylabel=y, xscale=xscale, yscale=yscale)
     label_figure(figure, run, f"later infections of {run.cohort.name}")
     shared_legend(figure)
     return figure

@@ -96,7 +96,8 @@ def test_predictions_use_the_fitted_relation_and_say_so(run, example_mle):
     observed = run.cohort.results_of("culture")["positive"].sum() / 24
     chances = fitted.probabilities["culture_positive"].sel(time=slice(0, 16.5))
     assert float(chances.integrate("time")) == pytest.approx(observed, rel=0.2)
-    assert bayescov.treat(run, draws=50).draws["infectious_days_averted"].median() > 0
+    untreated = bayescov.treat(run, draws=200).draws["infectious_days_untreated"]
+    assert (untreated - fitted.draws["infectious_days"]).abs().median() < 0.01
     first = bayescov.read_cohort(simulated.cultured(1, 5).head(6), **simulated.OPTIONS)
     days = bayescov.forecast(run, first).days
     assert (

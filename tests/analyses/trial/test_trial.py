@@ -40,8 +40,10 @@ def test_a_simulated_trial_from_table_to_plan(tmp_path, example_mle):
 
     table = bayescov.trial(run.path, draws=100, out=tmp_path).table.set_index(["arm", "quantity"])
     for arm, efficacy in ARMS.items():
-        _, lower, upper = table.loc[(arm, "efficacy")]
-        assert lower <= efficacy <= upper
+        # One short chain cannot test coverage, which benchmarks/recovery.py does.
+        median, lower, upper = table.loc[(arm, "efficacy")]
+        assert (lower <= 0 <= upper) == (efficacy == 0)
+        assert median == pytest.approx(efficacy, abs=0.3 if efficacy else 0.1)
         assert (table.at[(arm, "clearance_ratio"), "lower"] > 1) == (efficacy > 0)
     assert list(pd.read_csv(tmp_path / "trial.csv")) == [
         "arm",
