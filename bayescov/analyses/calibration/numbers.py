@@ -14,6 +14,7 @@ from scipy.stats import binom
 from bayescov.cohort import MEASURED, Cohort
 from bayescov.evaluation.conventions import FALSE_ALARM, named
 from bayescov.evaluation.synthetic import simulate_swabs
+from bayescov.model.choosing import choose_settings
 from bayescov.model.noise import SwabNoise
 from bayescov.model.predictive import expected_values
 from bayescov.model.settings import HierarchicalSettings
@@ -133,7 +134,10 @@ def calibration(
             f"Calibration needs at least 2 --cohorts, 1 of --people and {RANKED_DRAWS} --draws."
         )
     spaced = np.linspace(0, len(cohort.ids) - 1, min(people, len(cohort.ids))).astype(int)
+    if settings.outputs:
+        raise InputError("Calibration simulates only PCR swabs. Leave out --culture and --antigen.")
     design = cohort.select(np.array(cohort.ids)[spaced])
+    choose_settings(HierarchicalSettings, settings, design)  # so few may lack an arm
     # The fits reject parameters too stiff to solve, so the truths must leave them out too.
     truths = pooled_draws(sample_prior(design, settings, _SPARE * cohorts, seed))
     solvable = np.flatnonzero(np.isfinite(expected_values(design, settings, truths)).all(axis=1))
