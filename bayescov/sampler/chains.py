@@ -133,7 +133,8 @@ def population_stretch(
     found = {
         "explored": np.array(evenly(sweeps.seen.explored, visits)),
         "tempered": np.array(sweeps.seen.tempered),
-        "slopes": np.array(sweeps.seen.slopes, dtype="f4"),
+        "probes": np.array(sweeps.seen.probes),
+        "spread": densities.populations(np.array(evenly(commons, 20)))[2].mean(axis=(0, 1)),
         "gradients": chain.proposals.gradients(sweeps.seen.forces),
         "commons": densities.unlogged(np.array(commons[tune // 2 :])),
     }

@@ -17,13 +17,13 @@ from bayescov.sampler.chains import (
     proposals_in,
 )
 from bayescov.sampler.sampling import Sampling
-from bayescov.sampler.step.learning import fit_exchange
 from bayescov.sampler.step.tuning import FEWEST_FORCES, visits_a_chain
 from bayescov.support.jobs import Arrays, Jobs
 from bayescov.support.thinning import evenly
 
 # A stretch is what an interruption can lose.
 _PERSON_DRAWS_A_STRETCH = 600_000
+_MOST_PROBES = 400
 
 
 @threadpool_limits.wrap(1)  # threads could round differently from one machine to the next
@@ -35,12 +35,13 @@ def _share_discoveries(
     An explanation that one chain met is then proposed in all, so they agree on its weight.
     """
     shared = proposals_in(states[0])
-    recent, remembered = found[len(found) // 2 :], found
-    slopes = [one for chain in found[-1] for one in chain["slopes"]]
-    if len(slopes) > 2 * (width := shared.means.shape[2]):
-        # What makes up for a shared variable changes as that moves, and old visits mislead.
-        shared.exchange = fit_exchange(np.stack(slopes, axis=1, dtype=float), width)
-        remembered = recent
+    recent = found[len(found) // 2 :]
+    probes = [one for stretch in recent for chain in stretch for one in chain["probes"]]
+    if len(probes) > 2 * shared.means.shape[2]:
+        spread = np.mean([chain["spread"] for chain in found[-1]], axis=0)
+        shared.fit_likelihoods(np.array(evenly(probes, _MOST_PROBES)), spread)
+    # Old visits mislead, once a shared variable has moved.
+    remembered = recent if shared.exchange.size else found
     explored = [visit for stretch in remembered for chain in stretch for visit in chain["explored"]]
     tempered = [visit for chain in found[0] for visit in chain["tempered"]]
     most = len(states) * visits_a_chain(len(shared.means))

@@ -49,5 +49,7 @@ class Effort:
         if people <= _SMALL_COHORT:
             # Solves are nearly free, and funnels are deep.
             return cls(walks=3, redraws=6, least_rate=1.0, most_shifts=48)
-        # The more people, the longer the population drifts before proposals can settle.
-        return cls(rounds_together=4, particle_share=0.5) if people > _MIDDLING_COHORT else cls()
+        if people <= _MIDDLING_COHORT:
+            return cls()
+        # The population drifts for longer, and waits for its people rather than for shifts.
+        return cls(walks=3, least_rate=0.1, most_shifts=8, rounds_together=3, particle_share=0.5)

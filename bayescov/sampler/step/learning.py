@@ -19,25 +19,35 @@ def standardise(visits: Floats) -> tuple[Floats, Floats, Floats]:
     return (visits - mean) @ np.linalg.inv(factor).mT, mean, factor
 
 
-def fit_quadratic(visits: Floats, log_likelihood: Floats) -> tuple[Floats, Floats]:
-    """`curvature` and `pull` of the concave pull·x − x·curvature·x / 2 nearest each likelihood."""
-    z, mean, factor = standardise(visits)
-    size = z.shape[2]
-    rows, columns = np.tril_indices(size)
-    features = np.concatenate([z, z[..., rows] * z[..., columns], np.ones_like(z[..., :1])], axis=2)
-    # A few visits far below the rest, across some cliff, would otherwise decide the fit.
-    log_likelihood = np.fmax(log_likelihood, -1e12)
-    heights = (log_likelihood - np.median(log_likelihood, axis=1, keepdims=True)).clip(-50, 50)
-    weighted = features * (1 / (1 + (heights / 5) ** 2))[..., None]
-    gram = weighted.mT @ features + np.eye(features.shape[2])
-    fitted = np.linalg.solve(gram, weighted.mT @ heights[..., None])[:, :-1, 0]
+def fit_likelihoods(probes: Floats, size: int, spread: Floats) -> tuple[Floats, Floats, Floats]:
+    """`curvature`, `pull` and `exchange` of quadratics whose slopes vary as the likelihoods' do.
 
-    hessian = np.zeros((len(z), size, size))
-    hessian[:, rows, columns] = fitted[:, size:]
-    strengths, axes = np.linalg.eigh(-(hessian + hessian.mT))
-    inverse = np.linalg.inv(factor)
-    curvature = inverse.mT @ (axes * strengths.clip(0)[:, None, :]) @ axes.mT @ inverse
-    return curvature, (inverse.mT @ fitted[:, :size, None] + curvature @ mean.mT)[..., 0]
+    A probe holds `size` own variables, the shared ones, and the slopes by both. Where the
+    population's covariance `spread` is the identity, a curvature c gives slopes of variance
+    c² / (1 + c). Unlike a fit to its heights, this sees how thin a bent sheet is.
+    """
+    states, slopes = np.split(np.nan_to_num(probes, posinf=0, neginf=0), 2, axis=2)
+    factor = np.linalg.cholesky(spread)
+    own, count = slopes[..., :size] @ factor, probes.shape[1]
+    # The rare slope across a cliff is weighted down.
+    squares = ((own - np.median(own, axis=1, keepdims=True)) ** 2).sum(axis=2, keepdims=True)
+    weights = np.minimum(1, 25 * np.median(squares, axis=1, keepdims=True) / (squares + 1e-12))
+    for _ in range(4):
+        usual = (own * weights).sum(axis=1, keepdims=True) / (weights.sum(1, keepdims=True) + 1e-12)
+        weighted = ((own - usual) * weights).mT / count
+        variance = weighted @ (own - usual)
+        inverse = np.linalg.inv(variance + 0.1 * np.eye(size))
+        squares = np.vecdot((own - usual) @ inverse, own - usual)[..., None]
+        weights = np.minimum(1, 6 * size / (squares + 1e-12))
+
+    strengths, axes = np.linalg.eigh(variance)
+    strengths, back = strengths.clip(0), np.linalg.inv(factor)
+    strengths = (strengths + np.sqrt(strengths * (strengths + 4))) / 2
+    curvature = back.mT @ (axes * strengths[:, None]) @ axes.mT @ back
+    exchange = factor @ inverse @ weighted @ slopes[..., size:]
+    centre = states.mean(axis=1)
+    centre = centre[:, :size] + np.matvec(exchange, centre[:, size:])
+    return curvature, np.matvec(curvature, centre) + (usual @ back)[:, 0], exchange
 
 
 def fit_trend(visits: Floats, shared: Floats) -> Floats:
@@ -46,16 +56,6 @@ def fit_trend(visits: Floats, shared: Floats) -> Floats:
     # Where the shared variables have hardly moved yet, any slope would be noise.
     gram = centred.T @ centred + len(shared) * 0.01**2 * np.eye(shared.shape[1])
     return (np.linalg.solve(gram, centred.T) @ visits).mT
-
-
-def fit_exchange(slopes: Floats, size: int) -> Floats:
-    """Regress the likelihood's slopes by the shared variables on those by the first `size`."""
-    slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
-    # Weighted so that the rare slope across a cliff counts no more than any other.
-    lengths = np.linalg.norm(slopes, axis=2, keepdims=True)
-    slopes = slopes / (lengths + np.median(lengths, axis=1, keepdims=True) + 1e-12)
-    own, shared = slopes[..., :size], slopes[..., size:]
-    return np.linalg.solve(own.mT @ own + 1e-4 * np.eye(size), own.mT @ shared)
 
 
 def _scaled_power(samples: Floats, power: float) -> Floats:

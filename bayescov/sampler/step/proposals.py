@@ -14,7 +14,7 @@ from bayescov.sampler.step.learning import (
     autocorrelation_times,
     directions_from_draws,
     directions_from_gradients,
-    fit_quadratic,
+    fit_likelihoods,
     fit_trend,
 )
 from bayescov.sampler.step.mixture import Mixture
@@ -108,12 +108,9 @@ class Proposals:
         """`visits` (visit, person, column) are laid out by `tuning.visit`."""
         vars(self).pop("mixture", None)
         width = self.means.shape[2]
-        shared = visits[:, 0, width:-1].astype(float)
+        shared = visits[:, 0, width:].astype(float)
         for rows, size in self.groups(_PEOPLE_AT_ONCE):
             states = visits[:, rows, :size].swapaxes(0, 1).astype(float)
-            self.curvature[rows, :size, :size], self.pull[rows, :size] = fit_quadratic(
-                states + shared @ self.exchange[rows, :size].mT, visits[:, rows, -1].T.astype(float)
-            )
             trend = fit_trend(states, shared)
             self.means[rows, 0, :size] += (self.trend[rows, :size] - trend) @ shared.mean(axis=0)
             self.trend[rows, :size] = trend
@@ -126,6 +123,16 @@ class Proposals:
         unused = np.where(np.arange(width) < self.sizes[:, None], 0, np.inf)
         margin = _MARGIN * (most.max(axis=0) - least.min(axis=0)) + unused
         self.lowest, self.highest = least - margin, most + margin
+
+    def fit_likelihoods(self, probes: Floats, spread: Floats) -> None:
+        """`probes` (probe, person, column) are laid out by `tuning.probe`."""
+        width, half = self.pull.shape[1], probes.shape[2] // 2
+        for rows, size in self.groups(_PEOPLE_AT_ONCE):
+            columns = np.r_[:size, width:half]
+            own = probes[:, rows][..., [*columns, *(half + columns)]].swapaxes(0, 1).astype(float)
+            fitted = fit_likelihoods(own, size, spread[:size, :size])
+            self.curvature[rows, :size, :size], self.pull[rows, :size] = fitted[:2]
+            self.exchange[rows, :size] = fitted[2]
 
     @property
     def _collapsed(self) -> Any:

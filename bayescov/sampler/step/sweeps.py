@@ -8,13 +8,13 @@ from bayescov.sampler.step.densities import Densities
 from bayescov.sampler.step.effort import Effort
 from bayescov.sampler.step.moves import Chain, Pool
 from bayescov.sampler.step.proposals import Proposals
-from bayescov.sampler.step.tuning import Seen, Tuner, likelihood_slopes, visit
+from bayescov.sampler.step.tuning import Seen, Tuner, probe, visit
 from bayescov.solver import Floats, failed_solves
 
 # Powers of the weights with which candidates are picked to learn from. The flatter ones favour
 # near misses, through which rare explanations are found.
 _EXPLORING_POWERS = (1.0, 1.0, 0.7, 0.5)
-_SWEEPS_BETWEEN_AUDITS = 10
+_SWEEPS_BETWEEN_AUDITS, _PROBES = 10, 50
 _HMC_ACCEPTANCE, _WALK_ACCEPTANCE, _SHIFT_ACCEPTANCE = 0.75, 0.28, 0.3
 # In a funnel's neck no trajectory succeeds, which must not shrink a step whose axes are known.
 _SHORTEST_LEAPFROG = 0.3
@@ -44,12 +44,8 @@ class Sweeps:
         self.tuner = Tuner(self.chain, self.seen, tune, self._continued) if tune else None
         met = (tune * self._continued + draws) * (len(_EXPLORING_POWERS) + self._effort.walks)
         self._done, self._tune, self._gap = 0, tune, visits and max(met // visits, 1)
-        probed = bool(visits and self._continued and len(densities.shared))
-        self._probes = (
-            range(tune + draws - 1, (tune + draws) // 2, -1 - (tune + draws) // 40)
-            if probed
-            else ()
-        )
+        end = (tune + draws) * bool(visits and self._continued)
+        self._probes = range(end - 1, end // 5, -1 - end // _PROBES)
 
     def sweep(self) -> dict[str, Any]:
         """Returns its statistics."""
@@ -79,7 +75,7 @@ class Sweeps:
             if self.tuner:
                 self.tuner.end_sweep()
             if self._done in self._probes:
-                self.seen.slopes.append(likelihood_slopes(chain))
+                self.seen.probes.append(probe(chain))
         self._done += 1
         return {
             "lp": chain.log_density(),
@@ -103,11 +99,11 @@ class Sweeps:
         shared = chain.common[chain.densities.shared]
         for power in _EXPLORING_POWERS if noting else ():
             chosen = chain.pick(pool, power)
-            self.seen.explored.append(visit(pool.states[chosen], shared, pool.likelihood[chosen]))
+            self.seen.explored.append(visit(pool.states[chosen], shared))
         for _ in range(self._effort.walks + learning):
             accepted = chain.random_walk()
             if noting:
-                self.seen.explored.append(visit(chain.own, shared, chain.likelihood))
+                self.seen.explored.append(visit(chain.own, shared))
             if tuner:
                 fit.walk_steps = tuner.adapt(fit.walk_steps, accepted - _WALK_ACCEPTANCE)
 

@@ -50,8 +50,8 @@ def temper(
     covariance: Floats,
     particles: int,
     rng: np.random.Generator,
-) -> tuple[Floats, Floats]:
-    """States spread roughly like Normal(mean, covariance) × likelihood, and their log-likelihoods.
+) -> Floats:
+    """States spread roughly like Normal(mean, covariance) × likelihood.
 
     `likelihood` maps states (particle, person, size) to log-likelihoods (particle, person).
     """
@@ -82,10 +82,10 @@ def temper(
             states = np.where(accepted[..., None], proposed, states)
             prior, fit = np.where(accepted, new_prior, prior), np.where(accepted, new_fit, fit)
         if (power == 1).all() or stage >= _MOST_STAGES:
-            kept.append((states, fit))
+            kept.append(states)
         if len(kept) > _FINAL_STAGES:
             break
-    return np.concatenate([states for states, _ in kept]), np.concatenate([fit for _, fit in kept])
+    return np.concatenate(kept)
 
 
 def _propose(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayescov.sampler.step import learning, ridges
+from bayescov.sampler.step import ridges
 from bayescov.sampler.step.effort import Effort
 from bayescov.sampler.step.moves import Chain
 from bayescov.sampler.step.tempering import temper
@@ -17,17 +17,15 @@ from bayescov.support.thinning import evenly
 # particles to temper and the widening of the population that they start from. Until the first, only
 # people move, so that the population does not collapse onto their starting values.
 _WINDOWS = {0.03: (32, 2.0), 0.15: None, 0.33: None, 0.55: (96, 1.35), 0.85: None}
-_NUDGE = 0.004
+_NUDGE = 1e-5
 _RIDGE_PROBES = 5  # of the last tuning sweeps
 _MOST_VISITS, FEWEST_FORCES = 300, 4
 
 
-def visit(own: Floats, shared: Floats, log_likelihood: Floats) -> Floats:
-    """States as they are kept to learn from: own variables, shared ones, and the log-likelihood."""
-    size = own.shape[-1]
-    kept = np.empty((*own.shape[:-1], size + len(shared) + 1), dtype=np.float32)
-    kept[..., :size], kept[..., size:-1], kept[..., -1] = own, shared, log_likelihood
-    return kept
+def visit(own: Floats, shared: Floats) -> Floats:
+    """States as they are kept to learn from: own variables, and then the shared ones."""
+    everywhere = np.broadcast_to(shared, (*own.shape[:-1], len(shared)))
+    return np.concatenate([own, everywhere], axis=-1, dtype=np.float32)
 
 
 def visits_a_chain(people: int) -> int:
@@ -35,13 +33,14 @@ def visits_a_chain(people: int) -> int:
     return int(np.clip(400_000 // people, 150, 700))
 
 
-def likelihood_slopes(chain: Chain) -> Floats:
-    """By each person's own variables and then the shared ones, whose effect is learnt from them."""
+def probe(chain: Chain) -> Floats:
+    """The present `visit`, followed by the likelihood's slope by each of its columns."""
     densities, common, own = chain.densities, chain.common, chain.own
     by_own = densities.likelihoods(common, own + _NUDGE * np.eye(own.shape[1])[:, None])
     nudged = common + _NUDGE * np.eye(len(common))[densities.shared]
     by_shared = [densities.likelihood(point, own) for point in nudged]
-    return (np.vstack([by_own, *by_shared]) - chain.likelihood).T / _NUDGE
+    slopes = (np.vstack([by_own, *by_shared]) - chain.likelihood).T / _NUDGE
+    return np.hstack([visit(own, common[densities.shared]), slopes], dtype=np.float32)
 
 
 @dataclass
@@ -51,7 +50,7 @@ class Seen:
     explored: list[Floats] = field(default_factory=list)
     tempered: list[Floats] = field(default_factory=list)
     forces: list[Floats] = field(default_factory=list)
-    slopes: list[Floats] = field(default_factory=list)
+    probes: list[Floats] = field(default_factory=list)
 
 
 class Tuner:
@@ -69,7 +68,7 @@ class Tuner:
     def _open_window(self) -> None:
         self._window_start = self._done
         self._commons: list[Floats] = []
-        self._slopes: list[Floats] = []
+        self._probes: list[Floats] = []
 
     @property
     def population_may_move(self) -> bool:
@@ -84,8 +83,8 @@ class Tuner:
         chain, fit = self._chain, self._chain.proposals
         self._commons.append(chain.common)
         self._done += 1
-        if self._ends and len(chain.densities.shared):
-            self._slopes.append(likelihood_slopes(chain))
+        if self._ends:
+            self._probes.append(probe(chain))
         if self._done in self._ridge_probes:
             self._resistances.append(ridges.resistance(chain, fit.hmc_axes))
             axes = fit.hmc_axes * chain.densities.unlogging_slopes(chain.common)
@@ -102,7 +101,6 @@ class Tuner:
     def _compensate_shared(self) -> None:
         fit, densities, common = self._chain.proposals, self._chain.densities, self._chain.common
         shape, axes = fit.pull.shape, np.eye(len(common))
-        fit.exchange[:] = learning.fit_exchange(np.stack(self._slopes, axis=1), shape[1])
         by_common = densities.populations(common + axes)[1] - self._chain.population.mean
         by_common = np.broadcast_to(by_common, (len(axes), *shape)).reshape(len(axes), -1)
         exchange = fit.exchange.reshape(fit.pull.size, -1)
@@ -111,19 +109,20 @@ class Tuner:
     def _refit_people(self) -> None:
         chain, seen = self._chain, self._seen
         fit, densities = chain.proposals, chain.densities
-        if len(self._slopes) > 2 * chain.own.shape[1]:
-            self._compensate_shared()
         recent = np.array(self._commons[::-2])
         _, mean, covariance = (values.mean(axis=0) for values in densities.populations(recent))
+        if len(self._probes) > chain.own.shape[1]:
+            fit.fit_likelihoods(np.array(self._probes), covariance.mean(axis=0))
+            self._compensate_shared()
         if (tempering := self._ends[self._done]) is not None:
-            states, values = temper(
+            states = temper(
                 partial(densities.likelihoods, chain.common),
                 np.broadcast_to(mean, chain.own.shape),
                 covariance.mean(axis=0) * tempering[1] ** 2,
                 int(tempering[0] * self._effort.particle_share),
                 chain.rng,
             )
-            seen.tempered = list(visit(states, chain.common[densities.shared], values))
+            seen.tempered = list(visit(states, chain.common[densities.shared]))
         fit.fit_people(np.array([*evenly(seen.explored, _MOST_VISITS), *seen.tempered]), chain.rng)
         fit.cover_population(mean, covariance, recent.mean(axis=0)[densities.shared])
         # The latest half stays, so that an explanation once found is not soon forgotten.
