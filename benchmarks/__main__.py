@@ -1,4 +1,4 @@
-"""python -m benchmarks [kernel|peak|mle|sampling|moves|scale|waits|recovery …]; or all."""
+"""python -m benchmarks [kernel|peak|mle|sampling|lines|moves|scale|waits|recovery …]; or all."""
 
 import os
 import platform
@@ -8,7 +8,7 @@ import sys
 from bayescov.cohort import read_cohort
 from bayescov.support.errors import InputError
 
-PARTS = ("kernel", "peak", "mle", "sampling", "moves", "scale", "waits", "recovery")
+PARTS = ("kernel", "peak", "mle", "sampling", "lines", "moves", "scale", "waits", "recovery")
 
 
 def main() -> None:

@@ -1,51 +1,42 @@
-"""Time a sweep and memory, for copies of the Ke cohort."""
+"""Whole fits of simulated cohorts: one like Ke's, then with ten times the people or the swabs."""
 
-import tracemalloc
-from dataclasses import replace
+import os
+import tempfile
 
 import numpy as np
 import pandas as pd
 
-from bayescov.sampler.chains import STATE, part, population_stretch
-from benchmarks import common
-from benchmarks.common import KE, SETTINGS
+from bayescov.ode.catalogue import SCHUH
+from bayescov.solver import LoadSolver
+from benchmarks.waits import described, measure
 
-_BY_PERSON = "curvature pull exchange weights means roots trend lowest highest walk_steps sizes own"
+FIT = "fit-hierarchical swabs.csv --scale log10 --limit 1"
+MEANS, SDS = [2.25, -6.8, -1.25], [0.07, 0.8, 0.4]  # of log10 p_V, p_B and d_B, as in Ke
 
 
-def copies(state, people):
-    """A larger cohort, with a tuned chain's state to match."""
-    source = np.arange(people) % len(KE.ids)
-    swabs = pd.concat(KE.swabs[KE.person == p].assign(id=str(i)) for i, p in enumerate(source))
-    state = state | {name: state[name][source] for name in _BY_PERSON.split()}
-    narrower = np.sqrt(len(KE.ids) / people)
-    state |= {name: state[name] * narrower for name in ("hmc_axes", "shift_axes")}
-    return replace(KE, swabs=swabs), state
+def table(people, swabs):
+    rng = np.random.default_rng(1)
+    days = np.tile(np.linspace(1, 14, swabs), people)
+    solver = LoadSolver.of(SCHUH, ("p_V", "p_B", "d_B"))
+    load = solver(10 ** rng.normal(MEANS, SDS, (people, 3)), days, np.arange(people + 1) * swabs)
+    seen = np.maximum(np.log10(load[:, 0]) + rng.standard_normal(len(days)), 1)
+    return pd.DataFrame({"id": np.arange(people).repeat(swabs), "day": days, "load": seen})
+
+
+def fit(people, swabs, options=""):
+    with tempfile.TemporaryDirectory() as folder:
+        table(people, swabs).to_csv(f"{folder}/swabs.csv", index=False)
+        return measure(f"{FIT} {options}".split(), os.environ, folder)
 
 
 def main():
-    common.pin_to_core()
-    tuned = part(population_stretch(KE, SETTINGS, [1], 130, 1, {}, 1), STATE)
-    for people in (56, 560, 2000):
-        cohort, state = copies(tuned, people)
-
-        def sweeps(count, cohort=cohort, state=state):
-            return common.timed(
-                lambda: population_stretch(cohort, SETTINGS, [2], 0, count, state, 1)
-            )[0]
-
-        sweeps(1)
-        more = 20 + 12_000 // people
-        seconds = (sweeps(2 + more) - sweeps(2)) / more
-        tracemalloc.start()
-        sweeps(10)
-        memory = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        print(
-            f"{people:,} people: {seconds * 1e3:.0f} ms a sweep ({seconds / people * 1e6:.0f} µs a "
-            f"person), {memory / 1e6:.0f} MB for 10 sweeps ({memory / people / 1e3:.0f} kB a "
-            "person)"
-        )
+    fit(56, 14, "--draws 4")  # compiles
+    base = fit(56, 14)
+    print(f"56 people with 14 swabs: {described(base)}", flush=True)
+    for people, swabs in ((560, 14), (56, 140)):
+        found = fit(people, swabs)
+        ratios = f"{found[0] / base[0]:.1f}× the time, {found[1] / base[1]:.1f}× the memory"
+        print(f"{people} people with {swabs} swabs: {described(found)}; {ratios}", flush=True)
 
 
 if __name__ == "__main__":

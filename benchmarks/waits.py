@@ -1,6 +1,7 @@
 """What a user waits for, from the command to its report, and the memory of all its processes.
 
-Each wait is also measured for the release in RELEASED, which git supplies, in the same run.
+Each wait is also measured for the release in RELEASED, which git supplies, in the same run. That
+lacks `extended`. Caches start empty, so only the first fit of each model is cold.
 """
 
 import os
@@ -16,6 +17,7 @@ import psutil
 from bayescov.support.locations import download_dir
 
 RELEASED, ROOT = "b1e7991", Path(__file__).parents[1]
+STUDIES = "hakki", "wagstaffe", "saliva"
 # The first four are the default; `python -m benchmarks.waits cold hakki` chooses.
 WAITS = {
     "help": "--help",
@@ -26,6 +28,10 @@ WAITS = {
     "wagstaffe": "fit-hierarchical wagstaffe2024",
     "saliva": "fit-hierarchical ke2022-saliva",
     "kissler": "fit-hierarchical kissler2023 --model kissler2023-covariates",
+}
+EXTENDED = {
+    f"{label}-extended": WAITS[same] + " --model extended"
+    for label, same in zip(("ke", *STUDIES), ("warm", *STUDIES), strict=True)
 }
 
 
@@ -42,6 +48,10 @@ def measure(arguments, environment, folder):
                     peak, sum(p.memory_info().rss for p in (process, *process.children(True)))
                 )
     return time.perf_counter() - started, peak / 1e9, status
+
+
+def described(result):
+    return "{:.1f} s, {:.2f} GB, status {}".format(*result)
 
 
 def environment(source, folder):
@@ -61,11 +71,15 @@ def main(*labels):
         archive = subprocess.check_output(["git", "archive", RELEASED], cwd=ROOT)
         subprocess.run(["tar", "x"], input=archive, cwd=source, check=True)
         for label in labels or list(WAITS)[:4]:
+            if label in EXTENDED:
+                alone = measure(EXTENDED[label].split(), environment(ROOT, folders[0]), folders[0])
+                print(f"{label}: {described(alone)}", flush=True)
+                continue
             now, then = (
                 measure(WAITS[label].split(), environment(code, folder), folder)
                 for code, folder in zip((ROOT, source), folders, strict=True)
             )
-            both = ("{:.1f} s, {:.2f} GB, status {}".format(*result) for result in (now, then))
+            both = map(described, (now, then))
             ratio = f"{then[0] / now[0]:.2f}× as fast" if now[2] == then[2] == 0 else "no ratio"
             print(f"{label}: {'; released: '.join(both)}; {ratio}", flush=True)
 

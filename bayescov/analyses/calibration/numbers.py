@@ -133,10 +133,11 @@ def calibration(
         raise InputError(
             f"Calibration needs at least 2 --cohorts, 1 of --people and {RANKED_DRAWS} --draws."
         )
-    spaced = np.linspace(0, len(cohort.ids) - 1, min(people, len(cohort.ids))).astype(int)
     if settings.outputs:
         raise InputError("Calibration simulates only PCR swabs. Leave out --culture and --antigen.")
-    design = cohort.select(np.array(cohort.ids)[spaced])
+    everyone = cohort.owners.unique()
+    spaced = np.linspace(0, len(everyone) - 1, min(people, len(everyone))).astype(int)
+    design = cohort.select(np.array(cohort.ids)[cohort.owners.isin(everyone[spaced])])
     choose_settings(HierarchicalSettings, settings, design)  # so few may lack an arm
     # The fits reject parameters too stiff to solve, so the truths must leave them out too.
     truths = pooled_draws(sample_prior(design, settings, _SPARE * cohorts, seed))
@@ -170,7 +171,7 @@ def calibration(
     chains = f"one chain of {draws} draws" if draws else "two chains, run until they agreed"
     sentence += (
         f"\n{cohorts} cohorts were simulated from the prior of {settings.name}, at the swab times "
-        f"of {len(design.ids)} people of {cohort.name}. Each was fitted by the default sampler "
+        f"of {len(spaced)} people of {cohort.name}. Each was fitted by the default sampler "
         f"({chains}), and thinned to {RANKED_DRAWS} draws."
     )
     fits = pd.DataFrame([r["effort"] for r in results], columns=["sweeps", "r_hat", "ess_bulk"])
