@@ -1,4 +1,4 @@
-"""python -m benchmarks [kernel|peak|mle|sampling|lines|moves|scale|waits|recovery …]; or all."""
+"""python -m benchmarks [PART …]; by default, all parts."""
 
 import os
 import platform
@@ -8,13 +8,24 @@ import sys
 from bayescov.cohort import read_cohort
 from bayescov.support.errors import InputError
 
-PARTS = ("kernel", "peak", "mle", "sampling", "lines", "moves", "scale", "waits", "recovery")
+PARTS = (
+    "kernel",
+    "peak",
+    "mle",
+    "sampling",
+    "lines",
+    "moves",
+    "scale",
+    "waits",
+    "recovery",
+    "additions",
+)
 
 
 def main() -> None:
     parts = sys.argv[1:] or PARTS
     if not set(parts) <= set(PARTS):
-        sys.exit(__doc__)
+        sys.exit(f"Choose from {', '.join(PARTS)}.")
     try:
         read_cohort("ke2022")
     except InputError as error:

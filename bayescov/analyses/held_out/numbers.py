@@ -57,7 +57,7 @@ def _forecasts(
     yield MLE_POOLED, alone, best.assign(sigma=xr.full_like(best["sigma"], typical))
 
 
-def _fold(
+def forecast_fold(
     cohort: Cohort,
     settings: HierarchicalSettings,
     held_out: list[str],
@@ -130,7 +130,7 @@ def held_out_forecasts(
         for label, model in models.items()
         for i, ids in enumerate(folds_by_person(cohort, folds, seed))
     }
-    results = jobs.map(_fold, work, "Fitting and forecasting folds")
+    results = jobs.map(forecast_fold, work, "Fitting and forecasting folds")
     mixed, remark = fold_remark([result.pop("r_hat") for result in results])
     swabs = pd.concat([pd.DataFrame(result) for result in results if result], ignore_index=True)
     table, rivals = _summary(swabs), [m for m in swabs["method"].unique() if m != HIERARCHICAL]
