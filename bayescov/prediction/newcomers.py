@@ -144,9 +144,7 @@ def _condition(population: Population, new: Cohort, rng: np.random.Generator) ->
             states + prior.lean[prior.typical], np.full(len(states), prior.typical)
         )
 
-    visits, _ = temper(
-        likelihood, prior.mean.mean(axis=0), 1.2 * prior.covariance(), _PARTICLES, rng
-    )
+    visits = temper(likelihood, prior.mean.mean(axis=0), 1.2 * prior.covariance(), _PARTICLES, rng)
     mixture = fit_mixture(visits.swapaxes(0, 1), rng, _COMPONENTS)
 
     which, broad = (
