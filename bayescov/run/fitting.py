@@ -18,6 +18,8 @@ from bayescov.support.compiling import source_digest
 from bayescov.support.jobs import Jobs
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pytensor", "pymc", "nutpie", "arviz-stats", "xarray")
+# Workers share the report, but each would then hold its own copy of the posterior.
+_MOST_COPIED_BYTES = 150_000_000
 
 
 def _versions() -> dict[str, str]:
@@ -77,6 +79,8 @@ def run_hierarchical(
 
     started, usable = time.perf_counter(), usable_swabs(cohort, settings)
     samples = sample_posterior(usable, settings, sampling, jobs)
+    if samples.posterior.nbytes > _MOST_COPIED_BYTES:
+        jobs.stop()
     options = {
         "sampler": sampling.sampler,
         "chains": sampling.chains,

@@ -104,9 +104,10 @@ class Jobs:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stop()
+        self.stop()
 
-    def _stop(self) -> None:
+    def stop(self) -> None:
+        """Free the workers; later jobs start new ones."""
         self._cleanup.close()
         self._executor = None
 
@@ -176,7 +177,7 @@ class Jobs:
             if workers <= 1 and not self._executor:
                 return ((name, function(*job)) for name, job in jobs.items())
             if workers > self._workers:
-                self._stop()
+                self.stop()
         return self._elsewhere(calls)
 
     def _elsewhere[K, T](self, calls: Mapping[K, Callable[[], T]]) -> Iterator[tuple[K, T]]:
@@ -192,7 +193,7 @@ class Jobs:
                     del waiting[futures[future]]
                 return
             except BrokenExecutor:
-                self._stop()
+                self.stop()
                 if not attempt:
                     self.console.print("A worker was killed; starting its jobs again")
         raise WorkerError(

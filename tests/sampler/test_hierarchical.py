@@ -46,7 +46,7 @@ def test_the_example_recovers_its_stored_truth(example_posterior):
 
 def test_the_ways_of_a_large_cohort_reach_the_same_population(example_posterior, monkeypatch):
     monkeypatch.setattr(effort, "_LARGE_COHORT", 30)
-    run = bayescov.fit_hierarchical("example", draws=400, chains=2, cores=1)
+    run = bayescov.fit_hierarchical("example", draws=1600, chains=2, cores=1)
     assert run.posterior["p_V"].dtype == float
     usual, large = (
         scalar_draws(fit.posterior.drop_dims("individual"))[1].reshape(11, -1)

@@ -10,6 +10,7 @@ import bayescov
 from bayescov.sampler.step import ridges
 from bayescov.sampler.step.densities import Densities
 from bayescov.sampler.step.effort import Effort
+from bayescov.sampler.step.learning import fit_likelihoods
 from bayescov.sampler.step.mixture import Mixture
 from bayescov.sampler.step.moves import Chain
 from bayescov.sampler.step.proposals import Proposals
@@ -151,3 +152,17 @@ def test_people_with_their_own_sds_and_no_shared_variable():
     draws = tree["posterior"]["x"].values[0]
     np.testing.assert_allclose(draws.mean(axis=0), gain @ y, atol=0.07)
     np.testing.assert_allclose(np.cov(draws.T), gain, atol=0.08)
+
+
+def test_a_quadratic_likelihood_is_recovered_from_its_slopes():
+    rng, spread = np.random.default_rng(0), np.array([[1.0, 0.6], [0.6, 4.0]])
+    curvature, pull, exchange = np.array([[9.0, 2], [2, 3]]), np.array([3.0, 1]), [[2.0], [-1]]
+    covariance = np.linalg.inv(curvature + np.linalg.inv(spread))
+    acting = rng.multivariate_normal(covariance @ pull, covariance, 20_000)
+    shared, slopes = rng.normal(0.5, 0.1, (len(acting), 1)), pull - acting @ curvature
+    own = acting - shared @ np.transpose(exchange)
+    probes = np.hstack([own, shared, slopes, slopes @ exchange])
+    probes[:20, 3:] *= 1e6  # cliffs
+    found = fit_likelihoods(probes[None], 2, spread)
+    for value, truth in zip(found, (curvature, pull, exchange), strict=True):
+        np.testing.assert_allclose(value[0], truth, rtol=0.1)
