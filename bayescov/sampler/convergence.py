@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayescov.model.variables import SAMPLED_SCALE
 from bayescov.model.verdict import Verdict
+from bayescov.sampler.diagnostics import measure
 from bayescov.support.jobs import Jobs
 
 R_HAT_LIMIT, ESS_LIMIT = 1.01, 400
@@ -46,22 +47,13 @@ def scalar_draws(posterior: xr.Dataset) -> tuple[pd.DataFrame, np.ndarray]:
     return pd.DataFrame(labels, columns=["parameter", "id"]), np.concatenate(blocks)
 
 
-def _measure(draws: np.ndarray) -> np.ndarray:
-    from arviz_stats.base import array_stats
-
-    with np.errstate(invalid="ignore", divide="ignore"):
-        r_hat = array_stats.rhat(draws) if draws.shape[1] > 1 else np.full(len(draws), np.nan)
-        tail = array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
-        return np.array([r_hat, array_stats.ess(draws, method="bulk"), tail])
-
-
 def diagnose(posterior: xr.Dataset, jobs: Jobs | None = None) -> pd.DataFrame:
-    """Rank-normalised split R-hat, and bulk and tail effective sample sizes, from ArviZ."""
+    """Rank-normalised split R-hat, and bulk and tail effective sample sizes."""
     table, draws = scalar_draws(posterior)
     if draws.shape[2] < _FEWEST_DRAWS:
         return table.assign(r_hat=np.nan, ess_bulk=np.nan, ess_tail=np.nan)
     batches = np.array_split(draws, -(-len(draws) // _SCALARS_A_BATCH))
-    measured = (jobs or Jobs()).spread([partial(_measure, batch) for batch in batches])
+    measured = (jobs or Jobs()).spread([partial(measure, batch) for batch in batches])
     r_hat, bulk, tail = np.hstack(measured)
     return table.assign(r_hat=r_hat, ess_bulk=bulk, ess_tail=tail)
 

@@ -18,7 +18,7 @@ class Effort:
     # A non-centred move costs a solve, so their rate in each direction is steered towards this
     # autocorrelation time, in sweeps.
     goal: float = 5
-    least_rate: float = 0.5  # in each direction
+    least_rate: float = 0.2  # in each direction
     most_shifts: float = 24  # in all directions
     rigid_share: float = 0.2
     compensated_shifts: int = 2
