@@ -1,6 +1,6 @@
 """Whether known truths are recovered: from SciPy's pairs and trials, and from a split control arm.
 
-Each fit is one short chain, so that many fit into a few minutes.
+Fits have a fixed length, so that many fit into a few minutes; each row gives its R-hat.
 """
 
 import sys
@@ -15,23 +15,30 @@ from bayescov.prediction.trials import efficacy_of
 from bayescov.support.jobs import Jobs
 from tests import simulated
 
-QUICK = {"chains": 1, "cores": 1, "progress": False}
+QUICK = {"chains": 2, "cores": 1, "progress": False}
 TRUTHS = [(0.5, 1.0, 1.0), (0.75, 4.0, 1.0), (0.95, 2.0, 1.2), (0.6, 6.0, 0.9)]
+
+
+def r_hat(run, ending):
+    return run.diagnostics.loc[run.diagnostics["parameter"].str.endswith(ending), "r_hat"].max()
 
 
 def fit_pairs(truth, timed, seed):
     table = simulated.pairs(60, *truth, timed=lambda _: timed, seed=seed)
     cohort = bayescov.read_cohort(table, **simulated.OPTIONS, infection="n", interval="gap")
-    posterior = bayescov.fit_hierarchical(cohort, "reinfection", draws=500, **QUICK).posterior
+    run = bayescov.fit_hierarchical(cohort, "reinfection", draws=800, **QUICK)
     return [
-        (name, value, timed, *np.quantile(posterior[name], [0.05, 0.95]))
+        (name, value, timed, *np.quantile(run.posterior[name], [0.05, 0.95]), r_hat(run, name))
         for name, value in zip(("escape", "recall", "infectivity"), truth, strict=True)
     ]
 
 
 def fit_trial(cohort, truths):
-    run = bayescov.fit_hierarchical(cohort, "trial", draws=400, **QUICK)
-    return [(x, *np.quantile(efficacy_of(run, arm), [0.025, 0.975])) for arm, x in truths.items()]
+    run = bayescov.fit_hierarchical(cohort, "trial", draws=600, **QUICK)
+    return [
+        (x, *np.quantile(efficacy_of(run, arm), [0.025, 0.975]), r_hat(run, f"[{arm}]"))
+        for arm, x in truths.items()
+    ]
 
 
 def split_control(cohort, seed):
@@ -68,7 +75,7 @@ def main(*studies):
         with Jobs() as jobs:
             jobs.prepare("bayescov.sampler.chains", len(calls))
             rows = [row for result in jobs.spread(calls) for row in result]
-        table = pd.DataFrame(rows, columns=[*columns, "lower", "upper"])
+        table = pd.DataFrame(rows, columns=[*columns, "lower", "upper", "r_hat"])
         covered = table["truth"].between(table["lower"], table["upper"])
         print(
             table.round(2), f"{study.__name__}: {covered.sum()} of {len(table)} covered", sep="\n"

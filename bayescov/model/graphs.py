@@ -34,8 +34,13 @@ def mechanisms(cohort: Cohort, settings: HierarchicalSettings) -> dict[str, Any]
         effect = pm.Normal("later_effect", 0, [t.prior_sd for t in terms], dims="later_term")
     for name in MECHANISMS:
         prior, logit = getattr(settings.reinfection, name), name == "escape"
-        value = pm.Normal(f"{'logit' if logit else 'log10'}_{name}", prior.mean, prior.sd)
-        pm.Deterministic(name, pt.sigmoid(value) if logit else 10**value)
+        if logit:
+            # The curves are nearly linear in the share itself, so that is what the sampler moves.
+            share = pm.LogitNormal(name, prior.mean, prior.sd, default_transform=None)
+            value = pm.Deterministic(f"logit_{name}", pm.math.logit(share.clip(1e-12, 1 - 1e-12)))
+        else:
+            value = pm.Normal(f"log10_{name}", prior.mean, prior.sd)
+            pm.Deterministic(name, 10**value)
         if any(term.rate == name for term in terms):
             own = rate_matrix(terms, list(MECHANISMS))[:, MECHANISMS.index(name)]
             value = value + (design_matrix(terms, cohort.covariates) * own * effect).sum(axis=1)

@@ -70,7 +70,7 @@ def starting_point(
         )
         start["log_sigma"] = start["log_sigma"][: len(start["host_traits"])]
         # With little escape no later infection takes off, and the swabs then pull nowhere.
-        start["logit_escape"] = np.array(rng.normal(1, 0.5))
+        start["escape"] = np.array(rng.uniform(0.55, 0.85))
     for name, prior in settings.treatment.by_arm.items() if settings.treatment else ():
         start[f"log10_{name}"] = rng.normal(prior.mean, prior.sd / 5, len(cohort.treated_arms))
     return start

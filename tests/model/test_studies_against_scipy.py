@@ -80,7 +80,7 @@ def test_later_infections_start_from_what_the_earlier_left():
         for i in range(6)
     ]
     mechanism = {
-        "logit_escape": np.log(escape / (1 - escape)),
+        "escape": escape,
         "log10_recall": np.log10(recall),
         "log10_infectivity": np.log10(1.2),
     }

@@ -164,5 +164,5 @@ def test_a_quadratic_likelihood_is_recovered_from_its_slopes():
     probes = np.hstack([own, shared, slopes, slopes @ exchange])
     probes[:20, 3:] *= 1e6  # cliffs
     found = fit_likelihoods(probes[None], 2, spread)
-    for value, truth in zip(found, (curvature, pull, exchange), strict=True):
+    for value, truth in zip(found[:3], (curvature, pull, exchange), strict=True):
         np.testing.assert_allclose(value[0], truth, rtol=0.1)

@@ -19,12 +19,13 @@ def standardise(visits: Floats) -> tuple[Floats, Floats, Floats]:
     return (visits - mean) @ np.linalg.inv(factor).mT, mean, factor
 
 
-def fit_likelihoods(probes: Floats, size: int, spread: Floats) -> tuple[Floats, Floats, Floats]:
+def fit_likelihoods(probes: Floats, size: int, spread: Floats) -> tuple[Floats, ...]:
     """`curvature`, `pull` and `exchange` of quadratics whose slopes vary as the likelihoods' do.
 
     A probe holds `size` own variables, the shared ones, and the slopes by both. Where the
     population's covariance `spread` is the identity, a curvature c gives slopes of variance
-    c² / (1 + c). Unlike a fit to its heights, this sees how thin a bent sheet is.
+    c² / (1 + c). Unlike a fit to its heights, this sees how thin a bent sheet is. Last comes these
+    people's Fisher information about the shared variables.
     """
     states, slopes = np.split(np.nan_to_num(probes, posinf=0, neginf=0), 2, axis=2)
     factor = np.linalg.cholesky(spread)
@@ -47,7 +48,8 @@ def fit_likelihoods(probes: Floats, size: int, spread: Floats) -> tuple[Floats, 
     exchange = factor @ inverse @ weighted @ slopes[..., size:]
     centre = states.mean(axis=1)
     centre = centre[:, :size] + np.matvec(exchange, centre[:, size:])
-    return curvature, np.matvec(curvature, centre) + (usual @ back)[:, 0], exchange
+    information = ((slopes[..., size:] * weights).mT @ slopes[..., size:]).sum(axis=0) / count
+    return curvature, np.matvec(curvature, centre) + (usual @ back)[:, 0], exchange, information
 
 
 def fit_trend(visits: Floats, shared: Floats) -> Floats:

@@ -37,6 +37,7 @@ class Proposals:
     curvature: Floats
     pull: Floats
     exchange: Floats
+    information: Floats  # Fisher's, about the shared variables
     # Each person's posterior as a mixture, whose means shift with the shared variables.
     weights: Floats
     means: Floats
@@ -51,7 +52,7 @@ class Proposals:
     hmc_step: Floats
     shift_axes: Floats
     shift_rates: Floats  # non-centred moves a sweep
-    # A shared variable, with the shift of the population that makes up for it.
+    # Principal axes of `information`, with the shift of the population that makes up for each.
     compensated_axes: Floats
     shift_steps: Floats  # along `shift_axes`, and then along those
     ridge_axes: Floats  # see `ridges`
@@ -65,6 +66,7 @@ class Proposals:
             curvature=np.zeros((people, size, size)),
             pull=np.zeros((people, size)),
             exchange=np.zeros((people, size, len(shared))),
+            information=np.eye(len(shared)) * people,
             weights=np.tile(np.eye(components)[0], (people, 1)),
             means=np.zeros((people, components, size)),
             roots=np.tile(np.eye(size), (people, components, 1, 1)),
@@ -76,8 +78,8 @@ class Proposals:
             hmc_step=np.array(0.05),
             shift_axes=axes * densities.unlogging_slopes(common),
             shift_rates=np.full(len(common), _FIRST_SHIFT_RATE),
-            compensated_axes=np.eye(len(common))[shared],
-            shift_steps=np.repeat([0.2, 0.03], [len(common), len(shared)]),
+            compensated_axes=axes[shared],
+            shift_steps=np.repeat([0.2, 1.0], [len(common), len(shared)]),
             ridge_axes=np.empty((0, len(common))),
             sizes=densities.sizes,
         )
@@ -127,12 +129,14 @@ class Proposals:
     def fit_likelihoods(self, probes: Floats, spread: Floats) -> None:
         """`probes` (probe, person, column) are laid out by `tuning.probe`."""
         width, half = self.pull.shape[1], probes.shape[2] // 2
+        self.information = np.zeros_like(self.information)
         for rows, size in self.groups(_PEOPLE_AT_ONCE):
             columns = np.r_[:size, width:half]
             own = probes[:, rows][..., [*columns, *(half + columns)]].swapaxes(0, 1).astype(float)
             fitted = fit_likelihoods(own, size, spread[:size, :size])
             self.curvature[rows, :size, :size], self.pull[rows, :size] = fitted[:2]
             self.exchange[rows, :size] = fitted[2]
+            self.information += fitted[3]
 
     @property
     def _collapsed(self) -> Any:

@@ -63,6 +63,8 @@ class Tuner:
         seeks_ridges = self._effort.ridge_shifts and len(chain.proposals.hmc_axes)
         self._ridge_probes = range(sweeps, 0, -3)[: _RIDGE_PROBES if seeks_ridges else 0]
         self._resistances: list[Floats] = []
+        if only_steps:
+            self._compensate_shared()
         self._open_window()
 
     def _open_window(self) -> None:
@@ -104,7 +106,10 @@ class Tuner:
         by_common = densities.populations(common + axes)[1] - self._chain.population.mean
         by_common = np.broadcast_to(by_common, (len(axes), *shape)).reshape(len(axes), -1)
         exchange = fit.exchange.reshape(fit.pull.size, -1)
-        fit.compensated_axes = axes[densities.shared] - np.linalg.lstsq(by_common.T, exchange)[0].T
+        singly = axes[densities.shared] - np.linalg.lstsq(by_common.T, exchange)[0].T
+        # Shared variables can trade off, as escape and infectivity do, along a very thin ridge.
+        strengths, directions = np.linalg.eigh(fit.information)
+        fit.compensated_axes = (directions / np.sqrt(strengths.clip(0) + 1)).T @ singly
 
     def _refit_people(self) -> None:
         chain, seen = self._chain, self._seen
