@@ -117,8 +117,9 @@ def test_a_hidden_infection_day_is_recovered(tmp_path):
 def test_compare_prefers_the_true_model_and_refuses_other_data(
     example_posterior, example_mle, tmp_path
 ):
-    offsets = np.linspace(-0.9, 9, len(SMALL.ids))[SMALL.person]
-    misaligned = replace(SMALL, swabs=SMALL.swabs.assign(time=SMALL.swabs["time"] + offsets))
+    some = EXAMPLE.select(EXAMPLE.ids[:24])
+    offsets = np.linspace(-0.9, 9, len(some.ids))[some.person]
+    misaligned = replace(some, swabs=some.swabs.assign(time=some.swabs["time"] + offsets))
     runs = [
         bayescov.fit_hierarchical(misaligned, model, draws=150, chains=1, cores=1)
         for model in (changed("<b>fixed</b>"), "hierarchical-onset")

@@ -81,6 +81,7 @@ def test_later_infections_start_from_what_the_earlier_left():
     ]
     mechanism = {
         "escape": escape,
+        "logit_escape": np.log(escape / (1 - escape)),
         "log10_recall": np.log10(recall),
         "log10_infectivity": np.log10(1.2),
     }
