@@ -12,10 +12,10 @@ import bayescov
 from bayescov.model.choosing import read_problem, usable_swabs
 from bayescov.model.hierarchical import hierarchical_model
 from bayescov.model.settings import HierarchicalSettings
-from bayescov.sampler.chains import saved_variables, starting_point
 from bayescov.sampler.convergence import diagnose, extremes, meets_limits
 from bayescov.sampler.posterior import sample_posterior
 from bayescov.sampler.sampling import Sampling
+from bayescov.sampler.starting import saved_variables, starting_point
 from bayescov.support.jobs import Jobs
 from bayescov.support.thinning import evenly
 from benchmarks.common import timed

@@ -73,7 +73,6 @@ def main(*studies):
     for study in [globals()[name] for name in studies] or (pairs, trials, splits):
         calls, columns = study()
         with Jobs() as jobs:
-            jobs.prepare("bayescov.sampler.chains", len(calls))
             rows = [row for result in jobs.spread(calls) for row in result]
         table = pd.DataFrame(rows, columns=[*columns, "lower", "upper", "r_hat"])
         covered = table["truth"].between(table["lower"], table["upper"])

@@ -5,29 +5,20 @@ import pandas as pd
 
 from bayescov.cohort import Assay
 from bayescov.evaluation.conventions import named, once_a_run
+from bayescov.evaluation.smoothing import smoothed_weights
 from bayescov.report.findings import Finding
 from bayescov.run import HierarchicalRun
 from bayescov.solver import Floats
 
-_SWABS_AT_ONCE = 256
+_SWABS_AT_ONCE = 64
 # A swab whose likelihood varies by less than this share between draws, such as a routine late
 # negative, hardly moves the posterior. Pareto k ignores scale, so it would mean nothing there.
 _NEARLY_CONSTANT = 0.1
 
 
-def _smoothed_weights(log_likelihood: Floats, efficiency: float) -> tuple[Floats, float]:
-    from arviz_stats.base import array_stats
-
-    try:
-        with np.errstate(all="ignore"):
-            log_weights, k = array_stats.psislw(log_likelihood, r_eff=efficiency)
-    except (ValueError, IndexError):  # too few draws for a tail, or a tail that is flat
-        log_weights, k = log_likelihood.min() - log_likelihood, np.nan
-    return log_weights - np.log(np.exp(log_weights).sum()), float(k)
-
-
 def _log_sum_exp(terms: Floats) -> Floats:
-    return np.logaddexp.reduce(terms, axis=1)
+    peak = terms.max(axis=1)
+    return peak + np.log(np.exp(terms - peak[:, None]).sum(axis=1))
 
 
 def predictive_position(
@@ -65,8 +56,7 @@ def left_out(run: HierarchicalRun) -> pd.DataFrame:
     for first in range(0, len(swabs), _SWABS_AT_ONCE):
         rows = slice(first, first + _SWABS_AT_ONCE)
         log_likelihood = log_likelihoods[rows].astype(float, order="C")
-        smoothed = [_smoothed_weights(row, efficiency) for row in log_likelihood]
-        log_weights, k = map(np.array, zip(*smoothed, strict=True))
+        log_weights, k = smoothed_weights(-log_likelihood, efficiency)
         elpd = _log_sum_exp(log_weights + log_likelihood)
         within_sample = _log_sum_exp(log_likelihood) - np.log(count)
         position = predictive_position(

@@ -3,7 +3,7 @@
 import zlib
 
 import numpy as np
-import scipy  # its optimize and stats load on first use: a second that only the workers spend
+import scipy  # its optimize loads on first use, which only the workers spend time on
 
 from bayescov.cohort import Cohort
 from bayescov.mle.descent import descend
@@ -31,28 +31,34 @@ class Starts:
     def __init__(self, objective: Objective, ids: list[str], seed: int) -> None:
         self.objective, self.rounds = objective, 0
         # Seeded by id, so that a person's fit does not depend on who else is in the file.
-        self._designs = [
-            scipy.stats.qmc.LatinHypercube(
-                len(objective.names), rng=[seed, zlib.crc32(id.encode())]
-            )
-            for id in ids
+        self._generators = [
+            np.random.default_rng([seed, zlib.crc32(id.encode())]).spawn(1)[0] for id in ids
         ]
         self.person, self.round = np.empty(0, dtype=int), np.empty(0, dtype=int)
         self.points, self.values = np.empty((0, len(objective.names))), np.empty(0)
 
+    def _hypercube(self, person: int, count: int) -> Floats:
+        """A Latin hypercube in the unit box."""
+        rng, size = self._generators[person], len(self.objective.names)
+        within = rng.random((count, size))
+        cells = np.column_stack([rng.permutation(count) for _ in range(size)])
+        return (cells + 1 - within) / count
+
     def add(self, people: np.ndarray, count: int) -> None:
         """Latin-hypercube starts, as in the paper."""
-        self._descend(people, np.array([self._designs[i].random(count) for i in people]))
+        self._descend(people, np.array([self._hypercube(i, count) for i in people]))
 
     def add_surveyed(self, people: np.ndarray, count: int) -> None:
         """Starts at the most promising separate places of a new survey, and at corners."""
         self._descend(people, np.array([self._survey(i, count) for i in people]))
 
     def _survey(self, person: int, count: int) -> Floats:
-        design, lower = self._designs[person], self.objective.lower[person]
+        rng, lower = self._generators[person], self.objective.lower[person]
         width, free = self.objective.upper[person] - lower, len(lower) - 1
-        corners = design.rng.choice(2**free, min(2**free, _MOST_CORNERS), replace=False)
-        unit = ((design.random(_SURVEYED) - _ON_A_BOUND / 2) / (1 - _ON_A_BOUND)).clip(0, 1)
+        corners = rng.choice(2**free, min(2**free, _MOST_CORNERS), replace=False)
+        unit = ((self._hypercube(person, _SURVEYED) - _ON_A_BOUND / 2) / (1 - _ON_A_BOUND)).clip(
+            0, 1
+        )
         unit[: len(corners), :free] = corners[:, None] >> np.arange(free) & 1
         scatter = self.objective.scatter(np.full(len(unit), person), lower + unit * width)
         unit[:, -1] = ((scatter - lower[-1]) / width[-1]).clip(0, 1)

@@ -96,3 +96,15 @@ def expected_curves(cohort: Cohort, settings: Settings, draws: xr.Dataset, times
     grid = np.broadcast_to(times, (draws.sizes["individual"], np.shape(times)[-1]))
     person = np.repeat(np.arange(len(grid)), grid.shape[1])
     return _expected(settings, cohort, draws, person, grid.ravel()).reshape(-1, *grid.shape)
+
+
+def pointwise(cohort: Cohort, settings: Settings, draws: xr.Dataset, seed: Any) -> tuple[Any, Any]:
+    """Each draw's log-likelihood of each swab, and a simulated repeat of it."""
+    noise, swabs = SwabNoise.of(cohort, settings), cohort.swabs
+    expected = expected_values(cohort, settings, draws)
+    sigma = draws["sigma"].values[:, cohort.person]
+    rng = np.random.default_rng(seed)
+    return (
+        noise.log_likelihood(swabs, expected, sigma).astype("f4"),
+        noise.draw(expected, sigma, swabs["limit"], rng)[0].astype("f4"),
+    )

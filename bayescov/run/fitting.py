@@ -73,7 +73,6 @@ def run_mle(cohort: Cohort, settings: MleSettings, seed: int, starts: int, jobs:
 def run_hierarchical(
     cohort: Cohort, settings: HierarchicalSettings, sampling: Sampling, jobs: Jobs
 ) -> HierarchicalRun:
-    jobs.prepare("bayescov.sampler.chains", sampling.chains)
     from bayescov.sampler.groups import posterior_tree
     from bayescov.sampler.posterior import sample_posterior
 

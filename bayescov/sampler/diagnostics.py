@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, special
 
 from bayescov.solver import Floats
+from bayescov.support.ranks import rank_range
 
 _TAILS = (0.05, 0.95)
 
@@ -18,15 +19,10 @@ def _halves(draws: Floats) -> Floats:
 
 def _normal_scores(draws: Floats) -> Floats:
     """Ties, which every rejected move leaves, share their mean rank."""
-    flat = draws.reshape(len(draws), -1)
-    count, order = flat.shape[1], flat.argsort(axis=1)
-    ordered, place = np.take_along_axis(flat, order, axis=1), np.arange(count)
-    rises = np.pad(ordered[:, 1:] != ordered[:, :-1], ((0, 0), (1, 1)), constant_values=True)
-    first = np.maximum.accumulate(np.where(rises[:, :-1], place, 0), axis=1)
-    last = np.minimum.accumulate(np.where(rises[:, 1:], place, count)[:, ::-1], axis=1)[:, ::-1]
-    by_rank, scores = (np.arange(2 * count - 1) / 2 + 5 / 8) / (count + 1 / 4), np.empty(flat.shape)
-    np.put_along_axis(scores, order, special.ndtri(by_rank)[first + last], axis=1)
-    return scores.reshape(draws.shape)
+    less, no_greater = rank_range(draws.reshape(len(draws), -1))
+    count = less.shape[1]
+    by_twice_the_rank = special.ndtri((np.arange(2 * count) / 2 + 1 / 8) / (count + 1 / 4))
+    return by_twice_the_rank[less + no_greater].reshape(draws.shape)
 
 
 def _r_hat(draws: Floats) -> Floats:

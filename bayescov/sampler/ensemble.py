@@ -5,8 +5,6 @@ from dataclasses import asdict
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayescov.cohort import Cohort
-from bayescov.model.settings import HierarchicalSettings
 from bayescov.sampler.chains import (
     DRAWS,
     FOUND,
@@ -16,7 +14,7 @@ from bayescov.sampler.chains import (
     population_stretch,
     proposals_in,
 )
-from bayescov.sampler.sampling import Sampling
+from bayescov.sampler.step.densities import Densities
 from bayescov.sampler.step.tuning import FEWEST_FORCES, visits_a_chain
 from bayescov.support.jobs import Arrays, Jobs
 from bayescov.support.thinning import evenly
@@ -63,16 +61,13 @@ def _share_discoveries(
 class Ensemble:
     """Chains that advance together, in stretches, and share discoveries before each advance."""
 
-    def __init__(
-        self, cohort: Cohort, settings: HierarchicalSettings, sampling: Sampling, jobs: Jobs
-    ) -> None:
-        self._problem, self._sampling, self._jobs = (cohort, settings), sampling, jobs
-        self._people, self._stretch = len(cohort.ids), 0
-        self._states: list[Arrays] = [{}] * sampling.chains
+    def __init__(self, densities: Densities, starts: list[Arrays], seed: int, jobs: Jobs) -> None:
+        self._densities, self._states, self._seed, self._jobs = densities, starts, seed, jobs
+        self._people, self._stretch = densities.people, 0
         self._found: list[list[Arrays]] = []
 
     def advance(self, draws: int, label: str, tune: int) -> list[list[Arrays]]:
-        seed, stretches = self._sampling.seed, []
+        seed, stretches = self._seed, []
         if self._found:
             self._states = _share_discoveries(self._states, self._found, [seed, self._stretch])
         count = -(-draws * self._people // _PERSON_DRAWS_A_STRETCH)
@@ -83,16 +78,8 @@ class Ensemble:
         for i, piece in enumerate(pieces, 1):
             n, self._stretch = self._stretch, self._stretch + 1
             lengths = tune * (i == 1), len(piece)
-            # Neighbouring chains go to different workers, which then compile in opposite orders.
             work = {
-                f"chain-{c}-{n}": (
-                    *self._problem,
-                    [seed, n, c + 1],
-                    *lengths,
-                    state,
-                    visits,
-                    c % 2 == 1,
-                )
+                f"chain-{c}-{n}": (self._densities, [seed, n, c + 1], *lengths, state, visits)
                 for c, state in enumerate(self._states)
             }
             which = f", part {i} of {len(pieces)}" if len(pieces) > 1 else ""

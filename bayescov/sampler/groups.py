@@ -1,25 +1,28 @@
 """Draws as ArviZ's labelled groups."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.distributions.shape_utils import change_dist_size
 
 from bayescov.cohort import Cohort
 from bayescov.model.hierarchical import hierarchical_model
-from bayescov.model.noise import SwabNoise
-from bayescov.model.predictive import expected_values
+from bayescov.model.predictive import pointwise
 from bayescov.model.settings import HierarchicalSettings
-from bayescov.model.variables import completed
-from bayescov.sampler.chains import saved_variables
+from bayescov.model.variables import SAMPLED_SCALE, completed
+from bayescov.sampler.tape.tracing import record
 from bayescov.support.jobs import Arrays, Jobs
 
 _PRIOR_DRAWS = 1000
 # Larger cohorts keep swab-by-swab groups for evenly spaced draws only.
 _MOST_POINTWISE_CELLS = 12_000_000
+
+
+def saved_variables(model: pm.Model) -> list[str]:
+    return [v.name for v in model.unobserved_RVs if v.name not in SAMPLED_SCALE]
 
 
 def labelled(model: pm.Model, arrays: Arrays) -> xr.Dataset:
@@ -41,22 +44,16 @@ def sample_prior(
         if individuals or "individual" not in model.named_vars_to_dims.get(name, ())
     ]
     rng = np.random.default_rng(seed)
-    values = pm.draw([model[name] for name in names], max(draws, 2), rng, mode="FAST_COMPILE")
+    if individuals:
+        values = pm.draw([model[name] for name in names], max(draws, 2), rng, mode="FAST_COMPILE")
+    else:  # these variables are independent, so each is drawn at once
+        free = [rv for rv in model.free_RVs if rv.name in names]
+        drawn = pm.draw(
+            [change_dist_size(rv, draws, expand=True) for rv in free], 1, rng, mode="FAST_COMPILE"
+        )
+        shapes = {rv: x.shape[1:] for rv, x in zip(free, drawn, strict=True)}
+        values = record(shapes, [model[name] for name in names])(*drawn)
     return labelled(model, {n: v[None, :draws] for n, v in zip(names, values, strict=True)})
-
-
-def _pointwise(
-    cohort: Cohort, settings: HierarchicalSettings, draws: xr.Dataset, seed: Any
-) -> tuple[Any, Any]:
-    """One chain's log-likelihood and predictive draws, swab by swab."""
-    noise, swabs = SwabNoise.of(cohort, settings), cohort.swabs
-    expected = expected_values(cohort, settings, draws)
-    sigma = draws["sigma"].values[:, cohort.person]
-    rng = np.random.default_rng(seed)
-    return (
-        noise.log_likelihood(swabs, expected, sigma).astype("f4"),
-        noise.draw(expected, sigma, swabs["limit"], rng)[0].astype("f4"),
-    )
 
 
 def posterior_tree(
@@ -72,25 +69,21 @@ def posterior_tree(
     cells = chains * posterior.sizes["draw"] * len(swabs)
     kept = posterior.isel(draw=slice(None, None, -(-cells // _MOST_POINTWISE_CELLS)))
     seeds = np.random.SeedSequence([seed, 2**16]).spawn(1 + chains)
-    calls: list[Callable[[], Any]] = [
-        partial(sample_prior, cohort, settings, _PRIOR_DRAWS, seeds[-1], individuals=False),
-        *(
-            partial(_pointwise, cohort, settings, kept.isel(chain=c), seeds[c])
-            for c in range(chains)
-        ),
-    ]
-    prior, *by_chain = jobs.spread(calls)
+    prior = sample_prior(cohort, settings, _PRIOR_DRAWS, seeds[-1], individuals=False)
+    by_chain = jobs.spread(
+        [partial(pointwise, cohort, settings, kept.isel(chain=c), seeds[c]) for c in range(chains)]
+    )
     log_likelihood, predictive = zip(*by_chain, strict=True)
 
     along = {"swab": np.arange(len(swabs)), "id": ("swab", swabs["id"].to_numpy(dtype=str))}
-    pointwise = {"chain": kept["chain"], "draw": kept["draw"], **along}
+    coords = {"chain": kept["chain"], "draw": kept["draw"], **along}
     dims = ("chain", "draw", "swab")
     groups = {
         "posterior": posterior,
         "sample_stats": sample_stats,
         "prior": prior,
-        "log_likelihood": xr.Dataset({"swabs": (dims, np.stack(log_likelihood))}, pointwise),
-        "posterior_predictive": xr.Dataset({"swabs": (dims, np.stack(predictive))}, pointwise),
+        "log_likelihood": xr.Dataset({"swabs": (dims, np.stack(log_likelihood))}, coords),
+        "posterior_predictive": xr.Dataset({"swabs": (dims, np.stack(predictive))}, coords),
         "observed_data": xr.Dataset({"swabs": ("swab", swabs["value"].to_numpy())}, along),
         "constant_data": xr.Dataset(coords=along),
     }

@@ -4,11 +4,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import xarray as xr
 
-from bayescov.sampler.chains import DRAWS, STATS, part, saved_variables
-from bayescov.sampler.groups import labelled
+from bayescov.sampler.chains import DRAWS, STATS, part
+from bayescov.sampler.groups import labelled, saved_variables
 from bayescov.sampler.step.layout import Layout
 from bayescov.support.jobs import Arrays
 from bayescov.support.thinning import even_positions
@@ -17,8 +16,8 @@ from bayescov.support.thinning import even_positions
 class History:
     """`stretches` holds each stretch's results, chain by chain."""
 
-    def __init__(self, model: pm.Model) -> None:
-        self._model = model
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._model = layout, layout.model
         self.stretches: list[list[Arrays]] = []
 
     @property
@@ -27,12 +26,14 @@ class History:
         return np.hstack([[chain[STATS + "failed_solves"] for chain in s] for s in self.stretches])
 
     @cached_property
-    def _evaluators(self) -> dict[bool, Any]:
-        layout, names = Layout(self._model), saved_variables(self._model)
-        population = [
-            name for name in names if layout.leading_dim(self._model[name]) != "individual"
-        ]
-        return {True: layout.evaluator(names), False: layout.evaluator(population)}
+    def _everything(self) -> Any:
+        return self._layout.evaluator(saved_variables(self._model))
+
+    @cached_property
+    def _population(self) -> Any:
+        layout, model = self._layout, self._model
+        names = saved_variables(model)
+        return layout.evaluator([n for n in names if layout.leading_dim(model[n]) != "individual"])
 
     def _thinned(self, key: str, count: int, sweeps: range) -> Any:
         kept, first, parts = sweeps.start + even_positions(len(sweeps), count), 0, []
@@ -56,7 +57,7 @@ class History:
             )
         common = self._thinned(DRAWS + "common", count, sweeps)
         own = self._thinned(DRAWS + "own", count if individuals else 1, sweeps)
-        chains = list(map(self._evaluators[individuals], common, own))
+        chains = list(map(self._everything if individuals else self._population, common, own))
         return labelled(
             self._model, {n: np.stack([chain[n] for chain in chains]) for n in chains[0]}
         )

@@ -12,7 +12,6 @@ from bayescov.cohort import Cohort
 from bayescov.model.hierarchical import hierarchical_model
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.model.verdict import Verdict
-from bayescov.sampler.chains import nuts_chain
 from bayescov.sampler.convergence import (
     ESS_LIMIT,
     R_HAT_LIMIT,
@@ -25,8 +24,11 @@ from bayescov.sampler.convergence import (
 )
 from bayescov.sampler.ensemble import Ensemble
 from bayescov.sampler.history import History
+from bayescov.sampler.nuts import nuts_chain
 from bayescov.sampler.sampling import Sampling
+from bayescov.sampler.starting import starting_point
 from bayescov.sampler.step.effort import Effort
+from bayescov.sampler.step.layout import Layout
 from bayescov.sampler.warm_up import holds_more
 from bayescov.solver import Floats
 from bayescov.support.jobs import Jobs
@@ -52,7 +54,8 @@ class Samples:
 def sample_posterior(
     cohort: Cohort, settings: HierarchicalSettings, sampling: Sampling, jobs: Jobs
 ) -> Samples:
-    history, effort = History(hierarchical_model(cohort, settings)), Effort.of(len(cohort.ids))
+    layout = Layout(hierarchical_model(cohort, settings))
+    history, effort = History(layout), Effort.of(len(cohort.ids))
     draws = sampling.draws or (_ROUGH_DRAWS if sampling.rough else DEFAULT_DRAWS)
     if sampling.sampler == "nuts":
         tune, chains = min(_NUTS_TUNE, max(draws, 100)), range(sampling.chains)
@@ -60,7 +63,10 @@ def sample_posterior(
         history.stretches.append(jobs.map(nuts_chain, work, "NUTS chains"))
         return _assemble(history, draws, range(draws), jobs)
 
-    ensemble = Ensemble(cohort, settings, sampling, jobs)
+    rng = np.random.default_rng(sampling.seed)
+    points = [layout.start(starting_point(cohort, settings, rng)) for _ in range(sampling.chains)]
+    starts = [{"common": common, "own": own} for common, own in points]
+    ensemble = Ensemble(layout.densities(), starts, sampling.seed, jobs)
     ensemble.advance(1, "Tuning chains", min(_TUNE, max(draws, 50)))
     for _ in range((sampling.chains > 1) * effort.rounds_together):
         ensemble.advance(1, "Tuning chains together", min(_TUNE_TOGETHER, max(draws, 10)))

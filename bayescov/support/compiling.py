@@ -16,6 +16,7 @@ from typing import Any
 import numba
 from numba.core.caching import IndexDataCacheFile, NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.sigutils import normalize_signature
 
@@ -74,7 +75,8 @@ class _Entries(NullCache):
         return "numba_" + hashlib.sha256(key.encode()).hexdigest()[:32]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Numba's own cache refreshes the context here, which takes half a second.
+        rtsys.initialize(context)
         stored = read_entry(self._name(signature, context.codegen()))
         return stored and CompileResult._rebuild(context, *pickle.loads(stored))
 

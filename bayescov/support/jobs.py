@@ -10,7 +10,7 @@ import threading
 import time
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib import import_module
@@ -27,6 +27,7 @@ from rich.progress import (
     TextColumn,
     TimeElapsedColumn,
 )
+from threadpoolctl import threadpool_limits
 
 from bayescov.support.collector import collect_rarely
 from bayescov.support.errors import InputError, WorkerError
@@ -98,6 +99,7 @@ class Jobs:
             stderr=True, quiet=not progress, markup=False, highlight=False, soft_wrap=True
         )
         self._executor: Any = None
+        self._helping = False
         self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
@@ -119,10 +121,14 @@ class Jobs:
         finally:
             self._store = None
 
-    def prepare(self, module: str, jobs: int) -> None:
-        """Have local workers start and import `module` now, while this process is still busy."""
+    def prepare(self, jobs: int, *modules: str) -> None:
+        """For short jobs: have local workers start and import `modules` while this process is busy.
+
+        It imports the same, so from now on it does the work of one of them.
+        """
         if self.scheduler is None and self._executor is None and self._useful_workers(jobs) > 1:
-            self._start_processes(jobs, module)
+            self._helping = True
+            self._start_processes(jobs, *modules)
 
     def _useful_workers(self, jobs: int) -> int:
         import loky
@@ -174,6 +180,7 @@ class Jobs:
         calls = {name: partial(_alone, function, *job) for name, job in jobs.items()}
         if self.scheduler is None:
             workers = self._useful_workers(len(jobs))
+            self._helping &= workers > 1 or self._executor is not None
             if workers <= 1 and not self._executor:
                 return ((name, function(*job)) for name, job in jobs.items())
             if workers > self._workers:
@@ -187,10 +194,9 @@ class Jobs:
             if waiting and self._executor is None:
                 self._start_cluster() if self.scheduler else self._start_processes(len(waiting))
             try:
-                futures = {self._executor.submit(call): key for key, call in waiting.items()}
-                for future in as_completed(futures):
-                    yield futures[future], future.result()
-                    del waiting[futures[future]]
+                for key, result in (self._shared if self._helping else self._sent)(dict(waiting)):
+                    yield key, result
+                    del waiting[key]
                 return
             except BrokenExecutor:
                 self.stop()
@@ -201,13 +207,40 @@ class Jobs:
             "again with fewer --cores; it resumes from the jobs that had finished."
         )
 
+    def _sent[K, T](self, calls: Mapping[K, Callable[[], T]]) -> Iterator[tuple[K, T]]:
+        futures = {self._executor.submit(call): key for key, call in calls.items()}
+        return ((futures[future], future.result()) for future in as_completed(futures))
+
+    def _shared[K, T](self, calls: Mapping[K, Callable[[], T]]) -> Iterator[tuple[K, T]]:
+        """A thread for each worker hands it one call at a time, and this process takes the rest."""
+        executor, couriers = self._executor, ThreadPoolExecutor(self._workers - 1)
+        futures: dict[Future[T], K] = {
+            couriers.submit(lambda call: executor.submit(call).result(), call): key
+            for key, call in calls.items()
+        }
+        try:
+            for future in list(futures)[self._workers - 1 :]:
+                if future.cancel():
+                    key = futures.pop(future)
+                    with threadpool_limits(1):
+                        result = calls[key]()
+                    yield key, result
+                for finished in [other for other in futures if other.done()]:
+                    yield futures.pop(finished), finished.result()
+            yield from ((futures[future], future.result()) for future in as_completed(futures))
+        finally:
+            couriers.shutdown(wait=False, cancel_futures=True)
+
     def _start_processes(self, jobs: int, *modules: str) -> None:
         import loky  # unlike multiprocessing, it needs no __main__ guard in users' scripts
 
         _start_quiet_tracker()
         self._workers = self._useful_workers(jobs)
         self._executor = loky.ProcessPoolExecutor(
-            self._workers, initializer=_serve, initargs=(os.getpid(), *modules), env=_ONE_THREAD
+            self._workers - self._helping,
+            initializer=_serve,
+            initargs=(os.getpid(), *modules),
+            env=_ONE_THREAD,
         )
         self._cleanup.callback(self._executor.shutdown, kill_workers=True)
         self._executor.submit(os.getpid)  # the first job starts them

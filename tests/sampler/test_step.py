@@ -8,8 +8,8 @@ from scipy import stats
 
 import bayescov
 from bayescov.sampler.step import ridges
-from bayescov.sampler.step.densities import Densities
 from bayescov.sampler.step.effort import Effort
+from bayescov.sampler.step.layout import Layout
 from bayescov.sampler.step.learning import fit_likelihoods
 from bayescov.sampler.step.mixture import Mixture
 from bayescov.sampler.step.moves import Chain
@@ -76,7 +76,7 @@ def test_a_rigid_shift_is_aimed_along_the_ridge_that_a_cap_leaves():
     with pm.Model(coords={"individual": range(people)}) as model:
         x = pm.Normal("x", pm.Normal("mean"), pm.HalfNormal("sd"), dims="individual")
         pm.Potential("near the cap", -pm.math.exp(-(((x - cap) / 0.2) ** 2)), dims="individual")
-    own, densities = np.random.default_rng(0).normal(size=(people, 1)), Densities(model)
+    own, densities = np.random.default_rng(0).normal(size=(people, 1)), Layout(model).densities()
     axes = np.eye(2) / np.sqrt([people, 2 * people])
     chain = Chain(densities, Proposals.untuned(densities, np.zeros(2)), np.zeros(2), own, None)
     information = ridges.resistance(chain, axes)

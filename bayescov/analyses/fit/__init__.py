@@ -91,16 +91,21 @@ def fit_hierarchical(
 
     The other arguments are those of `fit_mle`. With `out`, a fit that was interrupted resumes.
     """
-    from bayescov.analyses.fit.running import fit
-    from bayescov.model.choosing import read_problem
-    from bayescov.model.settings import HierarchicalSettings
-    from bayescov.run.fitting import run_hierarchical
     from bayescov.sampler.sampling import Sampling
     from bayescov.support.jobs import Jobs
 
-    problem = read_problem(HierarchicalSettings, data, model, system)
-    sampling, jobs = Sampling(seed, draws, chains, sampler), Jobs(cores, scheduler, progress)
-    return fit(run_hierarchical, *problem, (sampling,), out, pdf, jobs)
+    sampling = Sampling(seed, draws, chains, sampler)
+    with Jobs(cores, scheduler, progress) as jobs:
+        if sampler == "population":
+            report = ["bayescov.analyses.fit.hierarchical_sections"] * (out is not None)
+            jobs.prepare(chains, "bayescov.sampler.chains", *report)
+        from bayescov.analyses.fit.running import fit
+        from bayescov.model.choosing import read_problem
+        from bayescov.model.settings import HierarchicalSettings
+        from bayescov.run.fitting import run_hierarchical
+
+        problem = read_problem(HierarchicalSettings, data, model, system)
+        return fit(run_hierarchical, *problem, (sampling,), out, pdf, jobs)
 
 
 @Command("report", "report.html", runs_folder)

@@ -54,13 +54,16 @@ def _section(run: HierarchicalRun, finding: Finding, *figures: Callable[..., Any
     return Section(finding, drawn)
 
 
-def population(run: HierarchicalRun) -> Iterator[Section]:
+def sampling(run: HierarchicalRun) -> Iterator[Section]:
     yield from covariate_sections(run)
     # One chain has no R-hat, and no other chain to be ranked against.
     compared = [plot_convergence, plot_ranks] if run.diagnostics["r_hat"].notna().any() else []
     yield _section(run, convergence(run), *compared, *[plot_traces] * (not run.converged))
     if "energy" in run.tree["sample_stats"]:
         yield _section(run, nuts_diagnostics(run), plot_energy)
+
+
+def population(run: HierarchicalRun) -> Iterator[Section]:
     yield _section(run, trade_offs(run), plot_pairs)
     yield _section(run, prior_and_posterior(run), plot_prior_posterior)
 
@@ -86,4 +89,4 @@ def people(run: HierarchicalRun) -> Iterator[Section]:
 
 
 TITLE = "Hierarchical"
-PARTS: tuple[Any, ...] = (population, checks, people, reinfection_sections)
+PARTS: tuple[Any, ...] = (sampling, population, checks, people, reinfection_sections)

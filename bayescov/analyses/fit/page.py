@@ -1,8 +1,8 @@
 """The page by which a fit is judged."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -26,8 +26,25 @@ def headline(run: Run) -> list[Finding]:
     return [verdict(run), estimates]
 
 
-def _part(run: Run | Path, part: Part, folder: Path, pdf: bool) -> list[Rendered]:
-    return render(folder, part(load_run(run)), pdf)
+@lru_cache(1)
+def _opened(folder: Path, created: str) -> "_Saved":
+    return _Saved(load_run(folder))
+
+
+@dataclass(frozen=True)
+class _Saved:
+    """A run that a worker reads from its folder, once, instead of being sent it with each part."""
+
+    run: Run
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.run.path is None:
+            return _Saved, (self.run,)
+        return _opened, (self.run.path, self.run.details["created"])
+
+
+def _part(saved: _Saved, part: Part, folder: Path, pdf: bool) -> list[Rendered]:
+    return render(folder, part(saved.run), pdf)
 
 
 def _trust(judgement: Finding, sections: list[Rendered]) -> Finding:
@@ -52,8 +69,7 @@ def report_in(folder: Path, run: Run, pdf: bool, jobs: Jobs | None = None) -> Pa
         from bayescov.analyses.fit.mle_sections import PARTS, TITLE
     else:
         from bayescov.analyses.fit.hierarchical_sections import PARTS, TITLE
-    source = run.path if jobs and jobs.has_workers and run.path else run
-    calls = [partial(_part, source, part, folder, pdf) for part in (people_sections, *PARTS)]
+    calls = [partial(_part, _Saved(run), part, folder, pdf) for part in (people_sections, *PARTS)]
     (opening, fits), *parts = (jobs or Jobs()).spread(calls)
     judgement, estimates = headline(run)
     findings = judgement, estimates, data_used(run), provenance(run)

@@ -1,9 +1,11 @@
 """Fitting each person's mixture to the states that they have visited."""
 
+from typing import Any
+
 import numpy as np
 
 from bayescov.sampler.step.learning import standardise
-from bayescov.sampler.step.mixture import Mixture
+from bayescov.sampler.step.mixture import Mixture, freedom_of
 from bayescov.solver import Floats
 
 _CORE_COMPONENTS, _FRINGE_COMPONENTS = 9, 9
@@ -17,12 +19,12 @@ _BORROWED, _BROAD = 4.0, 0.06
 
 def _far_apart_seeds(z: Floats, components: int, rng: np.random.Generator) -> Floats:
     """First shares of the components, seeded so that a rare explanation gets one too."""
-    people, count, _ = z.shape
+    people, _, count = z.shape
     distances, nearest = np.empty((people, components, count)), np.full((people, count), np.inf)
-    lengths, chosen = np.vecdot(z, z), rng.integers(count, size=people)
+    lengths, chosen = (z * z).sum(axis=1), rng.integers(count, size=people)
     for c in range(components):
-        seed = z[np.arange(people), chosen]
-        distances[:, c] = lengths - 2 * np.matvec(z, seed) + np.vecdot(seed, seed)[:, None]
+        seed = z[np.arange(people), :, chosen]
+        distances[:, c] = lengths - 2 * np.vecmat(seed, z) + np.vecdot(seed, seed)[:, None]
         nearest = np.minimum(nearest, distances[:, c])
         chosen = (nearest / rng.exponential(size=nearest.shape)).argmax(axis=1)
     return (distances <= nearest[:, None]).astype(float)
@@ -35,24 +37,47 @@ def root_of(scales: Floats) -> Floats:
     return np.ascontiguousarray(np.linalg.cholesky((inverse + inverse.mT) / 2) / sds)
 
 
+def _expectations(centres: Floats, scales: Floats, mass: Floats, products: Floats) -> Any:
+    """Each point's weight in each component's moments, and each component's mass."""
+    size, roots = centres.shape[2], root_of(scales)
+    freedom, (rows, columns) = freedom_of(size), np.tril_indices(size + 1)
+    linear = np.concatenate([roots, -centres[..., None, :] @ roots], axis=2)
+    forms = (linear @ linear.mT)[..., rows, columns] * np.where(rows == columns, 1, 2) / freedom
+    forms[..., -1] += 1
+    heights = mass * np.diagonal(roots, 0, 2, 3).prod(axis=2)
+    pulls = np.empty((*mass.shape, products.shape[2]))
+    # A person at a time and in place, to stay in the processor's cache.
+    for form, height, product, share in zip(forms, heights, products, pulls, strict=True):
+        nearness = form @ product
+        np.multiply(np.reciprocal(nearness, out=nearness), height[:, None], out=share)
+        for _ in range((freedom + size) // 2 - 1):
+            share *= nearness
+        share *= 1 / share.sum(axis=0)
+        share.sum(axis=1, out=height)
+        share *= nearness
+    return pulls, heights
+
+
 def fit_mixture(
     visits: Floats, rng: np.random.Generator, components: int, iterations: int = 6
 ) -> Mixture:
     """By expectation–maximisation, from `visits` (person, visit, size)."""
     z, mean, factor = standardise(visits)
-    (people, count, size), points = z.shape, np.ascontiguousarray(z.swapaxes(0, 1))
-    padded = np.concatenate([z, np.ones((people, count, 1))], axis=2)
-    products = (padded[..., None] * padded[..., None, :]).reshape(people, count, -1)
-    pulls = _far_apart_seeds(z, components, rng).mT
-    mass = pulls.sum(axis=1)
+    (people, count, size), (rows, columns) = z.shape, np.tril_indices(z.shape[2] + 1)
+    padded = np.ones((people, size + 1, count))
+    padded[:, :size] = z.mT
+    products = padded[:, rows] * padded[:, columns]
+    pulls = _far_apart_seeds(padded[:, :size], components, rng)
+    mass, moments = pulls.sum(axis=2), np.empty((people, components, size + 1, size + 1))
     for iteration in range(iterations):
-        moments = (pulls.mT @ products).reshape(people, components, size + 1, size + 1)
+        found = pulls @ products.mT * (1 + size / freedom_of(size) * (iteration > 0))
+        moments[..., rows, columns] = moments[..., columns, rows] = found
         mass, sums = mass + 1e-9, moments[..., -1, :-1]
         centres = sums / (moments[..., -1, -1:] + 1e-9)
         scatter = moments[..., :-1, :-1] - sums[..., None] * centres[..., None, :]
         scales = (scatter + _BORROWED * _BROAD * np.eye(size)) / (mass[..., None, None] + _BORROWED)
         if iteration + 1 < iterations:
-            pulls, mass = Mixture(mass, centres, root_of(scales)).expectations(points)
+            pulls, mass = _expectations(centres, scales, mass, products)
     # Flattened weights propose the rarer explanations more often than they occur.
     weights = mass**0.6
     scales = factor[:, None] @ scales @ factor[:, None].mT * _WIDENING**2

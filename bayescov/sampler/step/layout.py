@@ -1,5 +1,6 @@
 """A PyMC model's free variables as two arrays. Nothing here knows what the model says."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,14 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_fn
 from pymc.logprob.transforms import LogTransform
-from pytensor.graph import ancestors, graph_replace, vectorize_graph
+from pytensor.graph import ancestors, graph_replace
 from pytensor.tensor.random.basic import MvNormalRV, NormalRV
 
+from bayescov.sampler.step.densities import INDEPENDENT, USE_NUTS, Densities
+from bayescov.sampler.tape.tape import Tape
+from bayescov.sampler.tape.tracing import constant_value, record
 from bayescov.solver import Floats
 from bayescov.support.errors import InputError
-
-_USE_NUTS = "Sample this model with NUTS instead."
-INDEPENDENT = f"For PopulationStep, people must be independent given the population. {_USE_NUTS}"
 
 type Columns = dict[str, tuple[slice, tuple[int, ...]]]
 
@@ -43,7 +44,8 @@ class Layout:
         own_values, common_values = (
             [model.rvs_to_values[rv] for rv in rvs] for rvs in (self.own_rvs, common_rvs)
         )
-        shapes = model.eval_rv_shapes()
+        self._default = make_initial_point_fn(model=model, return_transformed=True)(0)
+        shapes = {name: np.shape(value) for name, value in self._default.items()}
         self.people = int(shapes[own_values[0].name][0])
         self.own_columns = _columns({v.name: shapes[v.name][1:] for v in own_values})
         self.common_columns = _columns({v.name: shapes[v.name] for v in common_values})
@@ -53,6 +55,7 @@ class Layout:
         )
         self.common = pt.vector("common", shape=(size,), dtype="float64")
         self.own = pt.matrix("own", shape=(None, width), dtype="float64")
+        self._shapes = {self.common: (size,), self.own: (self.people, width)}
         self.sizes = np.full(self.people, width)
         if self.unit == "host":
             self.sizes -= model["unused"].get_value()
@@ -79,7 +82,7 @@ class Layout:
             )
         for rv in self.own_rvs:
             if not isinstance(rv.owner.op, {1: NormalRV, 2: MvNormalRV}.get(rv.ndim, ())):
-                raise InputError(f"{rv.name} must be one Normal or MvNormal a person. {_USE_NUTS}")
+                raise InputError(f"{rv.name} must be one Normal or MvNormal a person. {USE_NUTS}")
             if self.model.rvs_to_transforms[rv] is not None:
                 raise InputError(f"{rv.name} has a transform. {INDEPENDENT}")
             if not set(self.own_rvs).isdisjoint(ancestors(rv.owner.inputs)):
@@ -95,20 +98,63 @@ class Layout:
 
     def evaluator(self, names: list[str]) -> Any:
         """A function from many draws of `common` and `own` to those of the named variables."""
-        graphs = self.rewritten(self.model.replace_rvs_by_values([self.model[n] for n in names]))
-        batches = {x: pt.tensor(shape=(None, *x.type.shape)) for x in (self.common, self.own)}
-        outputs = dict(zip(names, vectorize_graph(graphs, batches), strict=True))
-        function = pm.compile(
-            [*batches.values()], [*outputs.values()], mode="FAST_COMPILE", on_unused_input="ignore"
+        graphs = self.model.replace_rvs_by_values([self.model[name] for name in names])
+        tape = record(self._shapes, self.rewritten(graphs))
+        return lambda common, own: dict(zip(names, tape(common, own), strict=True))
+
+    def densities(self, taping: Callable[..., Tape] = record) -> Densities:
+        hyperprior, likelihood = self._split_terms()
+        used = {variable.name for variable in ancestors([likelihood])}
+        columns, numbers = self.common_columns.items(), np.arange(len(self.scales))
+        shared = [numbers[at] for name, (at, _) in columns if name in used]
+        *population, data = self.rewritten([hyperprior, *self._moments(), likelihood])
+        return Densities(
+            taping({self.common: numbers.shape}, population),
+            taping(self._shapes, [data]),
+            self.sizes,
+            self.own.type.shape[1],
+            self.scales,
+            np.concatenate([numbers[:0], *shared]),
         )
-        return lambda common, own: dict(zip(names, function(common, own), strict=True))
 
-    def unlogged(self, common: Floats) -> Floats:
-        """With SDs on their natural scale, where a funnel has an edge, not an endless neck."""
-        return np.exp(common, out=common.copy(), where=self.scales)
+    def _split_terms(self) -> tuple[Any, Any]:
+        model, hyperprior, likelihoods = self.model, pt.zeros(()), []
+        own_values = {model.rvs_to_values[rv] for rv in self.own_rvs}
+        variables = [v for v in (*model.basic_RVs, *model.potentials) if v not in self.own_rvs]
+        for variable, term in zip(
+            variables, variables and model.logp(variables, sum=False), strict=True
+        ):
+            dim = self.leading_dim(variable)
+            if own_values.isdisjoint(ancestors([term])):
+                hyperprior += term.sum()
+                continue
+            whose = "person" if dim == "swab" else f"{dim}_person"
+            if dim != self.unit and whose not in model.named_vars:
+                raise InputError(
+                    f'{variable.name} depends on individuals, so it needs "individual" or "swab" '
+                    f"as its first dim. {INDEPENDENT}"
+                )
+            term = term.sum(axis=tuple(range(1, term.ndim)))
+            if dim != self.unit:
+                rows = model["host_of"][model[whose]] if self.unit == "host" else model[whose]
+                term = pt.zeros(self.own.shape[0])[rows].inc(term)
+            likelihoods.append(term)
+        return hyperprior, sum(likelihoods, pt.zeros(self.own.shape[0]))
 
-    def unlogging_slopes(self, common: Floats) -> Floats:
-        return np.exp(common, out=np.ones(len(common)), where=self.scales)
+    def _moments(self) -> list[Any]:
+        """The mean and covariance of `own`, with one row if they are the same for everyone."""
+        width, mean, covariance = self.own.type.shape[1], 0, 0
+        for rv, (columns, _) in zip(self.own_rvs, self.own_columns.values(), strict=True):
+            centre, spread = rv.owner.op.dist_params(rv.owner)
+            if rv.ndim == 1:
+                centre, spread = centre[:, None], spread[:, None, None] ** 2
+            # Placed by constant masks, which compile far faster than indexing.
+            place = np.eye(width)[columns]
+            mean += (centre[..., None] * place).sum(axis=1)
+            covariance += (spread[..., None, None] * np.einsum("ai,bj->abij", place, place)).sum(
+                (1, 2)
+            )
+        return list(self.model.replace_rvs_by_values([mean, covariance]))
 
     def flatten(self, point: dict[str, Any]) -> tuple[Floats, Floats]:
         common = np.concatenate([[], *(np.ravel(point[name]) for name in self.common_columns)])
@@ -117,8 +163,13 @@ class Layout:
 
     def start(self, given: dict[str, Any]) -> tuple[Floats, Floats]:
         """The model's own starting point, but for the `given` variables."""
-        point = make_initial_point_fn(model=self.model, overrides=given, return_transformed=True)
-        return self.flatten(point(0))
+        point = dict(self._default)
+        for name, value in given.items():
+            rv = self.model[name]
+            if (transform := self.model.rvs_to_transforms[rv]) is not None:
+                value = constant_value(transform.forward(pt.as_tensor(value), *rv.owner.inputs))
+            point[self.model.rvs_to_values[rv].name] = value
+        return self.flatten(point)
 
     def point(self, common: Floats, own: Floats) -> dict[str, Any]:
         point = {

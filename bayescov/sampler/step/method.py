@@ -6,8 +6,9 @@ import numpy as np
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep
 
-from bayescov.sampler.step.densities import Densities
+from bayescov.sampler.step.layout import Layout
 from bayescov.sampler.step.sweeps import Sweeps
+from bayescov.sampler.tape.compiled import compiled_tape
 from bayescov.support.errors import InputError
 
 
@@ -33,9 +34,12 @@ class PopulationStep(BlockedStep):
         if vars is not None and len(vars) != len(model.value_vars):
             raise InputError("PopulationStep samples all of a model's free variables together.")
         self.vars = model.value_vars
-        self.densities = Densities(model)
+        self.layout = Layout(model)
+        # A user's own terms may need PyTensor's rewrites, and their data may yet change.
+        self.densities = self.layout.densities(compiled_tape)
+        self.densities.require_independent_people(*self.layout.start({}))
         # PyMC keeps every variable, so unused ones have to be sampled too.
-        self.densities.sizes[:] = self.densities.own.type.shape[1]
+        self.densities.sizes[:] = self.densities.width
         self.setup_chain(np.random.default_rng(), tune=0, draws=0)
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
@@ -44,7 +48,7 @@ class PopulationStep(BlockedStep):
         self._sweeps: Sweeps | None = None
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        state, sweeps = self.densities.flatten(point), self._sweeps
+        state, sweeps = self.layout.flatten(point), self._sweeps
         if sweeps is None:
             sweeps = self._sweeps = Sweeps(
                 self.densities, state, None, self.rng, self._tuning_sweeps
@@ -55,4 +59,4 @@ class PopulationStep(BlockedStep):
         if not self.tune:
             sweeps.tuner = None
         stats = sweeps.sweep()
-        return point | self.densities.point(chain.common, chain.own), [stats]
+        return point | self.layout.point(chain.common, chain.own), [stats]

@@ -47,15 +47,7 @@ class Mixture:
         return Components._make(map(np.ascontiguousarray, arrays))
 
     def log_density(self, states: Floats) -> Floats:
-        unwanted = np.empty((0, 0, 0)), np.empty((0, 0))
-        return np.log(densities(self._components, np.ascontiguousarray(states), *unwanted))
-
-    def expectations(self, states: Floats) -> tuple[Floats, Floats]:
-        """Each point's weight in each component's moments, and each component's mass."""
-        people, components = self.weights.shape
-        pulls, masses = np.empty((people, len(states), components)), np.zeros((people, components))
-        densities(self._components, states, pulls, masses)
-        return pulls * (1 + states.shape[2] / freedom_of(states.shape[2])), masses
+        return np.log(densities(self._components, np.ascontiguousarray(states)))
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         (people, _, width), nu = self.means.shape, freedom_of(self._components.sizes)

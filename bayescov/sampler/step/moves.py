@@ -17,7 +17,6 @@ from bayescov.solver import Floats
 
 # Past a quarter turn, so that the population overshoots: that offsets the pull of the pool.
 _TRAJECTORY = 2.6
-_NUDGE = 1e-4
 _RENEWED = (0.2, 1.0)  # the share of a Crank–Nicolson proposal that is fresh noise
 
 
@@ -114,16 +113,11 @@ class Chain:
         return population.hyperprior + (peak + np.log(total)).sum(), shares / total
 
     def _force(self, pool: Pool, common: Floats) -> Floats:
-        """Forces only steer, so they need not be exact: differences spare compiling a gradient."""
-        points = np.vstack([common, common + _NUDGE * self.proposals.hmc_axes])
-        hyperprior, mean, covariance = moments = self.densities.populations(points)
-        here = Population.of(*(x[0] for x in moments))
-        by_mean, by_covariance = pool_slopes(
+        here = self.densities.population(common)
+        slopes = pool_slopes(
             pool.states, self._collapsed(pool, here)[1], *here[1:3], self.densities.sizes
         )
-        linear = hyperprior + mean.reshape(len(points), -1) @ by_mean.ravel()
-        linear += covariance.reshape(len(points), -1) @ by_covariance.ravel()
-        return (linear[1:] - linear[0]) / _NUDGE
+        return self.proposals.hmc_axes @ self.densities.slopes(common, *slopes)
 
     def collapsed_hmc(
         self, pool: Pool, leapfrogs: int, stride: float = 1.0

@@ -60,7 +60,7 @@ class Proposals:
 
     @classmethod
     def untuned(cls, densities: Densities, common: Floats) -> Self:
-        people, size, shared = densities.people, densities.own.type.shape[1], densities.shared
+        people, size, shared = densities.people, densities.width, densities.shared
         axes, components = np.eye(len(common)) / np.sqrt(people), 1 + COMPONENTS
         proposals = cls(
             curvature=np.zeros((people, size, size)),

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import gaussian_filter1d
 
 from bayescov.evaluation.conventions import named, once_a_run
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding
@@ -78,12 +79,13 @@ def population_estimates(run: HierarchicalRun) -> Finding:
 
 
 def _density(values: Floats) -> pd.DataFrame:
-    from arviz_stats.base import array_stats
-
+    """A Gaussian kernel with Scott's bandwidth, reflected at the ends of the range."""
     if len(np.unique(values)) < 5:
         return pd.DataFrame({"value": [], "density": []})
-    grid, density, _ = array_stats.kde(values, grid_len=_DENSITY_POINTS, bw="scott")
-    return pd.DataFrame({"value": grid, "density": density})
+    heights, edges = np.histogram(values, _DENSITY_POINTS, density=True)
+    bandwidth = 1.06 * values.std() * len(values) ** -0.2 / (edges[1] - edges[0])
+    centres = (edges[1:] + edges[:-1]) / 2
+    return pd.DataFrame({"value": centres, "density": gaussian_filter1d(heights, bandwidth)})
 
 
 @once_a_run

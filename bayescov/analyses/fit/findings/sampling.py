@@ -9,6 +9,7 @@ from bayescov.report.findings import Finding
 from bayescov.run import HierarchicalRun
 from bayescov.sampler.convergence import ESS_LIMIT, R_HAT_LIMIT, meets_limits
 from bayescov.solver import Floats
+from bayescov.support.ranks import rank_range
 
 BFMI_LIMIT = 0.3
 _MOST_FOLLOWED, _RANK_POINTS = 20, 100
@@ -35,9 +36,8 @@ def followed_draws(run: HierarchicalRun) -> dict[str, Floats]:
 
 def rank_excess(chains: Floats) -> Floats:
     """How far each chain's ECDF of pooled ranks lies above the uniform one, on an even grid."""
-    from arviz_stats.base import array_stats
-
-    ranks = array_stats.compute_ranks(chains.ravel()).reshape(chains.shape) / chains.size
+    less, no_greater = rank_range(chains.reshape(1, -1))
+    ranks = (less + no_greater + 1).reshape(chains.shape) / (2 * chains.size)
     grid = np.linspace(0, 1, _RANK_POINTS + 1)
     return (ranks[..., None] <= grid).mean(axis=1) - grid
 

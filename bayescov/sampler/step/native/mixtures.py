@@ -60,20 +60,12 @@ def _density(mixture: Components, p: int, x: Floats, parts: Floats, nearness: Fl
 
 
 @compiled
-def densities(mixture: Components, states: Floats, pulls: Floats, masses: Floats) -> Floats:
-    """Unless they are empty, also fills what expectation–maximisation needs.
-
-    `masses` (person, component) sums each component's shares of the points, and `pulls` (person,
-    point, component) holds the shares times the nearness.
-    """
+def densities(mixture: Components, states: Floats) -> Floats:
     result, scratch = np.empty(states.shape[:2]), np.empty((2, mixture.heights.shape[1]))
     parts, nearness = scratch[0], scratch[1]
     for p in range(states.shape[1]):
         for point in range(len(states)):
-            result[point, p] = total = _density(mixture, p, states[point, p], parts, nearness)
-            for c in range(masses.shape[1]):
-                masses[p, c] += parts[c] / total
-                pulls[p, point, c] = parts[c] / total * nearness[c]
+            result[point, p] = _density(mixture, p, states[point, p], parts, nearness)
     return result
 
 

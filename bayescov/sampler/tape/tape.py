@@ -1,0 +1,74 @@
+"""A recorded function of arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayescov.sampler.tape.player import play, rewind
+from bayescov.solver import Floats, Integers
+
+# Evaluations go together while their memories stay in the processor's cache.
+_SLOTS_AT_ONCE = 120_000
+
+
+class Call(NamedTuple):
+    """Work that the player cannot do, such as a solve. Arguments have a row an evaluation."""
+
+    function: Callable[..., Floats]
+    arguments: list[Integers]
+    result: slice
+
+
+@dataclass
+class Tape:
+    """Inputs and outputs have a first axis of evaluations, along which inputs broadcast."""
+
+    constants: Floats  # one for every slot, used or not
+    operands: Any
+    runs: list[Integers]  # before, between and after the calls
+    calls: list[Call]
+    inputs: list[slice]
+    outputs: list[Integers]
+    _memories: Floats = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        rows = max(_SLOTS_AT_ONCE // len(self.constants), 1)
+        self._memories = np.tile(self.constants, (rows, 1))
+        self._flat_outputs = np.concatenate([slots.ravel() for slots in self.outputs])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tape, (
+            self.constants,
+            self.operands,
+            self.runs,
+            self.calls,
+            self.inputs,
+            self.outputs,
+        )
+
+    def __call__(self, *inputs: Floats) -> list[Floats]:
+        count, most = max(map(len, inputs)), len(self._memories)
+        if count > most:
+            results = [np.empty((count, *slots.shape)) for slots in self.outputs]
+            for first in range(0, count, most):
+                rows = slice(first, first + most)
+                parts = self(*(x[rows] if len(x) > 1 else x for x in inputs))
+                for result, part in zip(results, parts, strict=True):
+                    result[rows] = part
+            return results
+        memories = self._memories[:count]
+        for slots, x in zip(self.inputs, inputs, strict=True):
+            memories[:, slots] = x.reshape(len(x), -1)
+        for runs, (function, arguments, result) in zip(self.runs, self.calls, strict=False):
+            play(memories, self.operands, runs)
+            found = function(*[memories.take(slots, 1) for slots in arguments])
+            memories[:, result] = found.reshape(count, -1)
+        play(memories, self.operands, self.runs[-1])
+        return [memories.take(slots, 1) for slots in self.outputs]
+
+    def slopes(self, weights: Floats) -> Floats:
+        """Of Σ weight × output by the first input, where it was last played. Needs no `calls`."""
+        arguments = self._memories[0], self.operands, self.runs[0], self._flat_outputs, weights
+        return rewind(*arguments)[self.inputs[0]]
