@@ -162,21 +162,34 @@ class SwabNoise:
         import pymc as pm
         import pytensor.tensor as pt
 
-        assay, standard, z = self.assay, self._standard(), self._score(value, expected, sigma)
-        logp = pt.switch(pt.eq(kind, MEASURED), pm.logp(standard, z) - pt.log(sigma), 0.0)
+        def unless_failed(rows: Any, logp: Any) -> Any:
+            """The infinite load of a failed solve rules out the other kinds of swab by itself."""
+            return pt.switch(pt.isinf(expected[rows]), -np.inf, logp)
+
+        assay, log_cdf, z = self.assay, self._log_cdf_graph, self._score(value, expected, sigma)
+        logp = pt.switch(pt.eq(kind, MEASURED), pm.logp(self._standard(), z) - pt.log(sigma), 0.0)
         # Indexed rather than switched, as tail probabilities are slow and most swabs need none.
         (negative,) = pt.eq(kind, NEGATIVE).nonzero()
-        logp = logp[negative].set(pm.logcdf(standard, z[negative]))
+        logp = logp[negative].set(log_cdf(z[negative]))
         if assay.upper_limit is not None:
             (saturated,) = pt.eq(kind, SATURATED).nonzero()
-            logp = logp[saturated].set(pm.logcdf(standard, -z[saturated]))
+            logp = logp[saturated].set(unless_failed(saturated, log_cdf(-z[saturated])))
         if assay.quantification_limit is not None:
             (between,) = pt.eq(kind, UNQUANTIFIED).nonzero()
             low, high = self._score(limit, expected, sigma)[between], z[between]
-            near = pm.logcdf(standard, pt.minimum(high, -low))
-            far = pm.logcdf(standard, pt.minimum(low, -high))
-            logp = logp[between].set(near + pt.log1mexp(far - near))
-        return pt.switch(pt.isinf(expected), -np.inf, logp)
+            near, far = log_cdf(pt.minimum(high, -low)), log_cdf(pt.minimum(low, -high))
+            logp = logp[between].set(unless_failed(between, near + pt.log1mexp(far - near)))
+        return logp
+
+    def _log_cdf_graph(self, z: Any) -> Any:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        if self.noise.distribution != "normal":
+            return pm.logcdf(self._standard(), z)
+        # One formula for both tails. Beyond 8.5 the chance rounds to 1.
+        x = pt.minimum(z, 8.5) * -np.sqrt(0.5)
+        return pt.log(pt.erfcx(x) / 2) - x * x
 
     def draw_graph(
         self, _: Any, expected: Any, sigma: Any, kind: Any, limit: Any, size: Any

@@ -4,38 +4,78 @@ from typing import Any
 
 import numpy as np
 
-from bayescov.solver.driver import Floats, Integers, integrate
-from bayescov.solver.events import Events
+from bayescov.ode import System
+from bayescov.ode.catalogue import EXTENDED, SCHUH
+from bayescov.solver.driver import Floats, Integers, driver
+from bayescov.solver.events import NO_EVENTS, Events
+from bayescov.solver.kernel import load_kernel
+from bayescov.solver.layout import KernelSpec
 from bayescov.solver.solve import FIT_STEPS_PER_DAY, LoadSolver
 
 
-class BatchedSolve:
-    """`solver`'s loads, from parameters (set, person, parameter) and times (set, swab)."""
+def suits_single_precision(system: System) -> bool:
+    """Only equations that are tested in it: others may take a small difference of large numbers."""
+    return any(
+        (system.equations, system.definitions) == (known.equations, known.definitions)
+        for known in (SCHUH, EXTENDED)
+    )
 
-    def __init__(self, solver: LoadSolver, edges: Integers, events: Events) -> None:
-        self._problem = solver, edges, events
+
+def _repeated(edges: Integers, copies: int) -> Integers:
+    return np.append(0, np.tile(np.diff(edges), copies).cumsum())
+
+
+def _rows_of(people: Integers, edges: Integers) -> tuple[Integers, Integers]:
+    """The rows of these people, and their edges among those rows."""
+    counts = edges[people + 1] - edges[people]
+    own = np.append(0, counts.cumsum())
+    return np.arange(own[-1]) + (edges[people] - own[:-1]).repeat(counts), own
+
+
+class BatchedSolve:
+    """`solver`'s loads, from parameters (set, person, parameter) and times (set, swab).
+
+    With `single` precision twice as many people are solved at once, and rounding stays far below
+    the tolerance. Whoever fails in it, or has too little virus for it, is solved again in double.
+    """
+
+    def __init__(self, solver: LoadSolver, edges: Integers, events: Events, single: bool) -> None:
+        self._problem = solver, edges, events, single and suits_single_precision(solver.system)
         self._prepared: dict[int, tuple[Any, ...]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return BatchedSolve, self._problem  # a kernel's address holds only in one process
 
+    def in_double(self) -> "BatchedSolve":
+        return BatchedSolve(*self._problem[:3], single=False)
+
     def _prepare(self, sets: int) -> tuple[Any, ...]:
-        solver, edges, events = self._problem
+        solver, edges, events, single = self._problem
         eventful = len(events.edges) > 0
         rows, event_edges = events.repeated(sets) if eventful else events
         return (
-            solver.kernel(False, eventful).handle,
+            load_kernel(
+                KernelSpec(solver.system, solver.varying, "value", eventful, single)
+            ).handle,
             np.array(solver.fixed, dtype=float),
-            np.append(0, np.tile(np.diff(edges), sets).cumsum()).astype(np.int64),
-            np.array(rows, dtype=float),
-            np.array(event_edges, dtype=np.int64),
-            solver.tolerance,
-            FIT_STEPS_PER_DAY,
+            _repeated(edges, sets),
+            Events(np.array(rows, dtype=float), np.array(event_edges, dtype=np.int64)),
         )
 
     def __call__(self, parameters: Floats, times: Floats) -> Floats:
         if len(times) not in self._prepared:
             self._prepared[len(times)] = self._prepare(len(times))
-        handle, fixed, *rest = self._prepared[len(times)]
-        people = parameters.reshape(-1, parameters.shape[2])
-        return integrate(handle, people, fixed, times.ravel(), *rest)[0]
+        solver, _, _, single = self._problem
+        handle, fixed, edges, events = self._prepared[len(times)]
+        people, times = parameters.reshape(-1, parameters.shape[2]), times.ravel()
+        rounded = times.astype(np.float32) if single else times
+        loads, status = driver(single)(
+            handle, people, fixed, rounded, edges, *events, solver.tolerance, FIT_STEPS_PER_DAY
+        )
+        if single and len(again := status.nonzero()[0]):
+            (rows, edges), theirs = _rows_of(again, edges), NO_EVENTS
+            if len(events.edges):
+                happenings, event_edges = _rows_of(again, events.edges)
+                theirs = Events(events.rows[happenings], event_edges)
+            loads[rows] = solver(people[again], times[rows], edges, events=theirs)
+        return loads

@@ -1,6 +1,6 @@
-"""The loop that feeds people through a kernel's lanes. It is compiled once, for all systems."""
+"""The loop that feeds people through a kernel's lanes. One serves all systems."""
 
-from functools import partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -39,22 +39,22 @@ def _readable(element: types.Type, dimensions: int) -> types.Array:
     return types.Array(element, dimensions, "C", readonly=True)
 
 
-# One signature for all callers, whether or not their arrays are writable.
-_SIGNATURE = types.Tuple([types.float64[:, ::1], types.int64[::1]])(
-    types.int64[::1],
-    _readable(types.float64, 2),
-    _readable(types.float64, 1),
-    _readable(types.float64, 1),
-    _readable(types.int64, 1),
-    _readable(types.float64, 2),
-    _readable(types.int64, 1),
-    types.float64,
-    types.float64,
-)
+def _signature(number: types.Type) -> Any:
+    """One for all callers, whether or not their arrays are writable."""
+    return types.Tuple([types.float64[:, ::1], types.int64[::1]])(
+        types.int64[::1],
+        _readable(types.float64, 2),
+        _readable(types.float64, 1),
+        _readable(number, 1),
+        _readable(types.int64, 1),
+        _readable(types.float64, 2),
+        _readable(types.int64, 1),
+        types.float64,
+        types.float64,
+    )
 
 
-@partial(compiled, signature=_SIGNATURE, nogil=True)
-def integrate(
+def _integrate(
     handle: Integers,
     varying: Floats,
     fixed: Floats,
@@ -70,7 +70,7 @@ def integrate(
     A lane takes the next person as soon as it is free. Outputs before a person's start are zero. A
     failed person has infinity in the first column and zero in the others. Rows of `events` hold a
     time, a kind and an amount, and are grouped and ordered likewise; without any, `event_edges` is
-    empty.
+    empty. The precision of `times` is that of the kernel.
     """
     people, n_varying = varying.shape
     if len(edges) != people + 1 or edges[0] != 0 or edges[people] != len(times):
@@ -82,10 +82,11 @@ def integrate(
     eventful = len(event_edges) > 0
     if eventful and (len(event_edges) != people + 1 or event_edges[people] != len(events)):
         raise ValueError("the events and people do not match in number")
-    lanes, outputs = at.LANES, handle[at.OUTPUTS]
+    lanes, outputs = at.LANES * 8 // times.itemsize, handle[at.OUTPUTS]
+    least = at.LEAST_SINGLE_LOAD if lanes > at.LANES else 0.0
     size = handle[at.ROWS] * lanes
-    memory = np.zeros(size + _CACHE_LINE // 8)
-    skip = (-np.int64(memory.ctypes.data) % _CACHE_LINE) // 8
+    memory = np.zeros(size + _CACHE_LINE, times.dtype)
+    skip = (-np.int64(memory.ctypes.data) % _CACHE_LINE) // times.itemsize
     work = memory[skip : skip + size].reshape(handle[at.ROWS], lanes)
     polynomials = at.PARAMETERS + n_varying + len(fixed)
     for lane in range(lanes):
@@ -101,6 +102,7 @@ def integrate(
     waiting, everyone = 0, (1 << lanes) - 1
     free, idle, steps = everyone, 0, 0
 
+    _call(handle[at.FLUSH], work)
     while True:
         if free:
             while free:
@@ -148,7 +150,7 @@ def integrate(
                     p = polynomials + at.POLYNOMIAL_TERMS * column
                     value = work[p + 2, lane] + x * (work[p + 3, lane] + x * work[p + 4, lane])
                     out[i, column] = work[p, lane] + x * (work[p + 1, lane] + x * value)
-                    if not np.isfinite(out[i, column]):
+                    if not least <= abs(out[i, column]) < np.inf:
                         status[person] = at.NOT_FINITE
                 if out.shape[1] > outputs:
                     p = polynomials
@@ -174,6 +176,7 @@ def integrate(
         if jumping:
             _call(handle[at.JUMP], work)
 
+    _call(handle[at.FLUSH], work)
     handle[at.STEPS_TAKEN] += steps
     for person in range(people):
         if status[person] != at.SOLVED:
@@ -182,3 +185,8 @@ def integrate(
                 for column in range(out.shape[1]):
                     out[i, column] = 0.0 if column else np.inf
     return out, status
+
+
+@cache
+def driver(single: bool) -> Any:
+    return compiled(_integrate, _signature(types.float32 if single else types.float64), nogil=True)

@@ -60,7 +60,8 @@ class Kernel:
     """Machine code loaded into this process. Other compiled code finds its handle at `symbol`."""
 
     def __init__(self, spec: KernelSpec) -> None:
-        identity = [spec.system.model_dump(), spec.varying, spec.mode, spec.eventful, _processor()]
+        identity = [spec.system.model_dump(), spec.varying, spec.mode, spec.eventful, spec.single]
+        identity += [_processor()]
         identity += [source_digest(*_SOURCES), llvmlite.__version__, llvm.get_process_triple()]
         self.symbol = "bayescov_" + hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:32]
         code = _machine_code(spec, self.symbol)
@@ -71,11 +72,7 @@ class Kernel:
         self._engine.finalize_object()
 
         self.handle = np.zeros(layout.HANDLE_SIZE, dtype=np.int64)
-        for at, name in (
-            (layout.START, "start"),
-            (layout.ADVANCE, "advance"),
-            (layout.JUMP, "jump"),
-        ):
+        for at, name in enumerate(layout.FUNCTIONS):
             self.handle[at] = self._engine.get_function_address(name)
         self.handle[layout.ROWS] = int.from_bytes(code[:_ROWS_BYTES])
         self.handle[layout.OUTPUTS] = len(spec.outputs)
@@ -94,4 +91,6 @@ def load_kernel(spec: KernelSpec) -> Kernel:
 
 def failed_solves() -> int:
     """How many solves have failed in this process so far, whoever asked for them."""
-    return sum(int(kernel.handle[layout.FAILURES]) for kernel in _loaded.values())
+    # One that fails in single precision is tried again in double.
+    doubles = (kernel for spec, kernel in _loaded.items() if not spec.single)
+    return sum(int(kernel.handle[layout.FAILURES]) for kernel in doubles)

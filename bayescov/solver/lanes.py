@@ -18,7 +18,7 @@ _FLOAT32_ONE = 2.0**23
 
 
 class Vector:
-    """One double in each lane."""
+    """One number in each lane."""
 
     def __init__(self, code: Code, value: ir.Value) -> None:
         self.code, self.value = code, value
@@ -51,8 +51,11 @@ class Vector:
 
     def rough_reciprocal(self) -> Vector:
         """Within 5%, by subtracting bits: a true division would take a sixth of the step."""
-        build, integers = self.code.builder, self.code.shaped(ir.IntType(64))
-        pivot = ir.Constant(integers, [0x7FDE623822FC16E6] * self.code.lanes)
+        build, single = self.code.builder, self.code.single
+        integers = self.code.shaped(ir.IntType(32 if single else 64))
+        pivot = ir.Constant(
+            integers, [0x7EF311C7 if single else 0x7FDE623822FC16E6] * self.code.lanes
+        )
         bits = build.sub(pivot, build.bitcast(self.value, integers))
         return Vector(self.code, build.bitcast(bits, self.value.type))
 
@@ -73,11 +76,11 @@ _INT32 = ir.IntType(32)
 
 
 class Code:
-    """The body of a function `int64 name(double *workspace)`."""
+    """The body of a function `int64 name(number *workspace)`."""
 
-    def __init__(self, module: ir.Module, name: str, lanes: int) -> None:
-        self.module, self.lanes = module, lanes
-        self.type = self.shaped(ir.DoubleType())
+    def __init__(self, module: ir.Module, name: str, lanes: int, single: bool = False) -> None:
+        self.module, self.lanes, self.single = module, lanes, single
+        self.type = self.shaped(ir.FloatType() if single else ir.DoubleType())
         function = ir.Function(module, ir.FunctionType(ir.IntType(64), [ir.PointerType()]), name)
         function.attributes.add("nounwind")
         self._workspace = function.args[0]
@@ -95,11 +98,11 @@ class Code:
         return self.builder.gep(self._workspace, [_INT32(row)], source_etype=self.type)
 
     def load(self, row: int) -> Vector:
-        return Vector(self, self.builder.load(self._row(row), align=8, typ=self.type))
+        return Vector(self, self.builder.load(self._row(row), align=4, typ=self.type))
 
     def store(self, row: int, value: Vector | float, where: ir.Value | None = None) -> None:
         new = self.vector(value) if where is None else self.select(where, value, self.load(row))
-        self.builder.store(new.value, self._row(row), align=8)
+        self.builder.store(new.value, self._row(row), align=4)
 
     def select(self, mask: ir.Value, yes: Vector | float, no: Vector | float) -> Vector:
         return Vector(
@@ -107,7 +110,7 @@ class Code:
         )
 
     def call(self, intrinsic: str, *arguments: Vector) -> Vector:
-        name = f"llvm.{intrinsic}.v{self.lanes}f64"
+        name = f"llvm.{intrinsic}.v{self.lanes}f{32 if self.single else 64}"
         signature = ir.FunctionType(self.type, [self.type] * len(arguments))
         function = self.module.globals.get(name) or ir.Function(self.module, signature, name)
         return Vector(self, self.builder.call(function, [argument.value for argument in arguments]))
@@ -116,6 +119,14 @@ class Code:
         """Return the mask as an integer with one bit a lane."""
         bits = self.builder.bitcast(mask, ir.IntType(self.lanes))
         self.builder.ret(self.builder.zext(bits, ir.IntType(64)))
+
+    def toggle_flushing(self) -> None:
+        """Start or stop taking subnormal numbers as 0, since x86 is very slow with them."""
+        build, signature = self.builder, ir.FunctionType(ir.VoidType(), [ir.PointerType()])
+        control = build.alloca(_INT32)
+        build.call(ir.Function(self.module, signature, "llvm.x86.sse.stmxcsr"), [control])
+        build.store(build.xor(build.load(control), _INT32(0x8040)), control)
+        build.call(ir.Function(self.module, signature, "llvm.x86.sse.ldmxcsr"), [control])
 
     def evaluate(self, term: sympy.Expr, known: Mapping[sympy.Symbol, Vector]) -> Vector:
         if term.is_Symbol:

@@ -11,10 +11,13 @@ TIME, STEP, LAST_ERROR, STEPS_LEFT, NEXT_OUTPUT, FRESH, STEP_START, LAST_STEP = 
 PER_TOLERANCE, STEPS_PER_DAY, NEXT_EVENT, EVENT_KIND, EVENT_AMOUNT, PARAMETERS = range(8, 14)
 POLYNOMIAL_TERMS = 5
 # One AVX-512 register. More lanes spill to memory; on narrower processors LLVM splits the vectors.
-LANES = 8
+LANES = 8  # of doubles; twice as many singles fit
+# In single precision, a load below this is not trusted, nor is whatever grows back from it.
+LEAST_SINGLE_LOAD = 1e-20
 
 # A kernel is described to compiled code by one vector of integers.
-START, ADVANCE, JUMP, ROWS, OUTPUTS, COLUMNS, FAILURES, STEPS_TAKEN, HANDLE_SIZE = range(9)
+START, ADVANCE, JUMP, FLUSH, ROWS, OUTPUTS, COLUMNS, FAILURES, STEPS_TAKEN, HANDLE_SIZE = range(10)
+FUNCTIONS = "start", "advance", "jump", "flush"  # whose addresses come first there
 
 # How one person's solve ended.
 SOLVED, TOO_MANY_STEPS, NOT_FINITE, BAD_TIMES = range(4)
@@ -34,6 +37,7 @@ class KernelSpec:
     varying: tuple[str, ...]
     mode: Literal["value", "gradient", "states"]
     eventful: bool = False
+    single: bool = False  # precision
 
     @property
     def fixed(self) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from pytensor.tensor.rewriting.basic import register_specialize
 
 from bayescov.solver import NO_EVENTS, Events, LoadSolver
-from bayescov.solver.driver import integrate
+from bayescov.solver.driver import driver
 from bayescov.solver.layout import HANDLE_SIZE
 from bayescov.solver.solve import FIT_STEPS_PER_DAY
 
@@ -103,7 +103,7 @@ def _address_of(symbol: str) -> Any:
 @register_funcify_and_cache_key(CohortSolve)
 def _numba_implementation(op: CohortSolve, node: Apply, **_: Any) -> tuple[Any, str]:
     symbol = op.solver.kernel(op.gradient, eventful=len(node.inputs) > 3).symbol
-    handle, tolerance = _address_of(symbol), op.solver.tolerance
+    handle, tolerance, integrate = _address_of(symbol), op.solver.tolerance, driver(False)
     fixed, (no_rows, no_edges) = np.array(op.solver.fixed, dtype=float), NO_EVENTS
 
     @numba_njit

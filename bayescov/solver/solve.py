@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayescov.ode import System
 from bayescov.solver import layout
-from bayescov.solver.driver import Floats, Integers, integrate
+from bayescov.solver.driver import Floats, Integers, driver
 from bayescov.solver.events import NO_EVENTS, Event, Events
 from bayescov.solver.kernel import Kernel, load_kernel
 from bayescov.solver.layout import KernelSpec
@@ -67,7 +67,7 @@ class LoadSolver:
         """
         if np.shape(parameters)[1] != len(self.varying):
             raise ValueError(f"parameters need one column for each of {self.varying}")
-        return integrate(
+        return driver(False)(
             self.kernel(gradient, len(events.edges) > 0).handle,
             np.ascontiguousarray(parameters, dtype=float),
             np.array(self.fixed, dtype=float),
@@ -122,7 +122,7 @@ def solve(
     varying = np.stack(columns, axis=1, dtype=float)
     grid = np.broadcast_to(grid, (len(varying), grid.shape[1]))
 
-    out, status = integrate(
+    out, status = driver(False)(
         load_kernel(KernelSpec(system, system.parameters, "states", bool(events))).handle,
         varying,
         np.empty(0),

@@ -9,6 +9,7 @@ Coefficients: Tsitouras 2011, doi:10.1016/j.camwa.2011.06.002.
 """
 
 import operator
+import platform
 from collections.abc import Iterable, Sequence
 from functools import reduce
 
@@ -46,6 +47,8 @@ INTERPOLATION = (
 
 FIRST_STEP = 0.004
 SMALLEST_SCALE = 1e-280  # stands in for the size of a state that is zero or has underflowed
+# The same in single precision; and what each step there adds to V, so that it never underflows.
+SMALLEST_SINGLE_SCALE, _TRICKLE = 1e-26, 1e-32
 
 
 def _total(terms: Iterable[Vector]) -> Vector:
@@ -71,10 +74,10 @@ class _Values(dict[sympy.Symbol, Vector]):
 
 
 class Generator:
-    """Writes three functions of the workspace.
+    """Writes four functions of the workspace.
 
     `start` sets up the lanes marked fresh, `advance` tries one step in every lane, and `jump`
-    applies the events that lanes are marked with.
+    applies the events that lanes are marked with. `flush` is called before and after all that.
     """
 
     def __init__(self, spec: KernelSpec) -> None:
@@ -92,9 +95,16 @@ class Generator:
 
     def module(self) -> ir.Module:
         module = ir.Module()
-        self._start(Code(module, "start", row.LANES))
-        self._advance(Code(module, "advance", row.LANES))
-        self._jump(Code(module, "jump", row.LANES))
+        single = self.spec.single
+        start, advance, jump, flush = (
+            Code(module, name, row.LANES * (1 + single), single) for name in row.FUNCTIONS
+        )
+        self._start(start)
+        self._advance(advance)
+        self._jump(jump)
+        if single and platform.machine().lower() in ("x86_64", "amd64"):
+            flush.toggle_flushing()
+        flush.builder.ret(ir.IntType(64)(0))
         return module
 
     def _slopes(self, code: Code, stage: _Values, first: int, values: list[Vector]) -> list[Vector]:
@@ -160,6 +170,11 @@ class Generator:
         scale = step * code.load(row.PER_TOLERANCE)
         squared_error *= scale * scale
         accepted = squared_error.below(1)
+        allowance = code.load(row.STEPS_LEFT)
+        if self.spec.single:
+            at = self.state + self.spec.system.states.index("V")
+            allowance = code.select(self._regrows(code, code.load(at), ends[at]), -1e9, allowance)
+            ends[at] += _TRICKLE
         code.store(row.STEP_START, time)
         code.store(row.LAST_STEP, step)
         for at, value in ends.items():
@@ -167,13 +182,19 @@ class Generator:
         self._choose_step(code, step, squared_error, accepted)
 
         now = code.select(accepted, arrival, time)
-        steps_left = code.load(row.STEPS_LEFT) + (now - time) * code.load(row.STEPS_PER_DAY) - 1
+        steps_left = allowance + (now - time) * code.load(row.STEPS_PER_DAY) - 1
         code.store(row.TIME, now)
         code.store(row.STEPS_LEFT, steps_left)
         due = code.builder.or_(code.load(row.NEXT_OUTPUT).below(now), steps_left.below(0))
         if self.spec.eventful:
             due = code.builder.or_(due, code.builder.not_(now.below(code.load(row.NEXT_EVENT))))
         code.return_lanes(due)
+
+    @staticmethod
+    def _regrows(code: Code, before: Vector, after: Vector) -> ir.Value:
+        before, after, both = code.call("fabs", before), code.call("fabs", after), code.builder.and_
+        faint = both(code.vector(0).below(before), before.below(row.LEAST_SINGLE_LOAD))
+        return both(faint, code.builder.not_(after.below(row.LEAST_SINGLE_LOAD)))
 
     def _try_step(self, code: Code, step: Vector) -> tuple[dict[int, Vector], Vector]:
         """The rows that an accepted step would change, and its squared error a day."""
@@ -191,8 +212,9 @@ class Generator:
                 slopes.append(self._slopes(code, stage, first, new))
             errors = [_combine(ERROR, slopes, i) for i in moving]
             if not first:
+                least = SMALLEST_SINGLE_SCALE if self.spec.single else SMALLEST_SCALE
                 scales = sizes = [
-                    code.call("fabs", old[i]).at_least(code.call("fabs", new[i])) + SMALLEST_SCALE
+                    code.call("fabs", old[i]).at_least(code.call("fabs", new[i])) + least
                     for i in moving
                 ]
             else:

@@ -14,10 +14,12 @@ from scipy.special import gammaln
 from bayescov.sampler.step.native.mixtures import Components, densities, scatter, stray
 from bayescov.solver import Floats, Integers
 
+_FREEDOM = 6
+
 
 def freedom_of(size: Any) -> Any:
     """Degrees of freedom that make the density a whole power, which is quick to compute."""
-    return 6 + size % 2
+    return _FREEDOM + size % 2
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,11 @@ class Mixture:
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         (people, _, width), nu = self.means.shape, freedom_of(self._components.sizes)
-        stretch = np.sqrt(nu / rng.chisquare(nu, (count, people)))
+        # Chi-squared with six degrees of freedom, and with a seventh where it is needed.
+        squares = -2 * np.log(rng.random((3, count, people)).prod(axis=0))
+        if (nu > _FREEDOM).any():
+            squares += (nu - _FREEDOM) * rng.standard_normal((count, people)) ** 2
+        stretch = np.sqrt(nu / squares)
         draws = rng.standard_normal((count, people, width)) * stretch[..., None]
         scatter(self._components, rng.random((count, people)), draws)
         return draws

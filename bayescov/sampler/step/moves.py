@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 
 from bayescov.sampler.step.densities import Densities, Population
-from bayescov.sampler.step.native.gaussians import autoregress, condition, pool_slopes, transport
+from bayescov.sampler.step.native.gaussians import (
+    accept_each,
+    autoregress,
+    collapse,
+    condition,
+    pool_slopes,
+    redraw_one,
+    transport,
+)
 from bayescov.sampler.step.proposals import Proposals
 from bayescov.solver import Floats
 
@@ -63,10 +71,15 @@ class Chain:
     def _accept_each(self, proposed: Floats, log_ratios: Any) -> Any:
         """Metropolis–Hastings for each person alone, as they are independent given θ."""
         likelihood = self.densities.likelihood(self.common, proposed)
-        gain = self._prior(proposed) - self._prior(self.own) + likelihood - self.likelihood
-        accepted = gain + log_ratios > -self.rng.standard_exponential(len(gain))
-        self.own = np.where(accepted[:, None], proposed, self.own)
-        self.likelihood = np.where(accepted, likelihood, self.likelihood)
+        margins = log_ratios + self.rng.standard_exponential(len(likelihood))
+        accepted = accept_each(
+            (self.own, self.likelihood),
+            (proposed, likelihood),
+            margins,
+            *self.population[1:3],
+            self.densities.sizes,
+        )
+        self.own, self.likelihood = proposed, likelihood
         return accepted
 
     def draw_pool(self, fresh: int) -> Pool:
@@ -106,11 +119,8 @@ class Chain:
 
     def _collapsed(self, pool: Pool, population: Population) -> tuple[float, Floats]:
         """The log density of θ summed over the pool, and each candidate's share in it."""
-        weighted = self.densities.prior(population, pool.states) + pool.log_weights
-        peak = weighted.max(axis=0)
-        shares = np.exp(weighted - peak)
-        total = shares.sum(axis=0)
-        return population.hyperprior + (peak + np.log(total)).sum(), shares / total
+        shares = self.densities.prior(population, pool.states) + pool.log_weights
+        return population.hyperprior + collapse(shares), shares
 
     def _force(self, pool: Pool, common: Floats) -> Floats:
         here = self.densities.population(common)
@@ -162,16 +172,10 @@ class Chain:
 
         The priors cancel in the ratio, so a variable that the swabs leave free follows θ at once.
         """
-        (people, width), sizes = self.own.shape, self.densities.sizes
-        white = self.population.whitener * (np.arange(width) < sizes[:, None])[..., None]
-        chosen = np.arange(people), self.rng.integers(sizes)
-        column, proposed = white[chosen[0], :, chosen[1]], self.own.copy()
-        precision = np.vecdot(column, column)
-        slope = np.vecdot(column, np.matvec(white, self.own - self.population.mean))
-        proposed[chosen] += (
-            self.rng.standard_normal(people) * np.sqrt(precision) - slope
-        ) / precision
-        return self._accept_each(proposed, self._prior(self.own) - self._prior(proposed))
+        proposed, people = self.own.copy(), len(self.own)
+        chances = self.rng.random(people), self.rng.standard_normal(people)
+        log_ratios = redraw_one(proposed, *self.population[1:3], self.densities.sizes, *chances)
+        return self._accept_each(proposed, log_ratios)
 
     def crank_nicolson(self) -> Any:
         """Preconditioned Crank–Nicolson on each x_i (Cotter et al. 2013).

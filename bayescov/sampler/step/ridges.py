@@ -19,10 +19,12 @@ _STEP = 2.0  # conditional SDs
 def resistance(chain: Chain, axes: Floats) -> Floats:
     """The likelihood's Fisher information for wholly non-centred moves along the axes."""
     before, slopes = chain.approximate(chain.common, chain.population, 0.0), []
+    likelihood = chain.densities.data.in_double
+    (here,) = likelihood(chain.common[None], chain.own[None])[0]
     for common in chain.common + _NUDGE * axes:
         after = chain.approximate(common, chain.densities.population(common), 0.0)
         own, _ = transport(chain.own, before, after, chain.densities.sizes)
-        change = chain.densities.likelihood(common, own) - chain.likelihood
+        change = likelihood(common[None], own[None])[0][0] - here
         slopes.append(np.nan_to_num(change / _NUDGE, posinf=0, neginf=0))
     return np.array(slopes) @ np.array(slopes).T
 

@@ -36,10 +36,11 @@ def visits_a_chain(people: int) -> int:
 def probe(chain: Chain) -> Floats:
     """The present `visit`, followed by the likelihood's slope by each of its columns."""
     densities, common, own = chain.densities, chain.common, chain.own
-    by_own = densities.likelihoods(common, own + _NUDGE * np.eye(own.shape[1])[:, None])
-    nudged = common + _NUDGE * np.eye(len(common))[densities.shared]
-    by_shared = [densities.likelihood(point, own) for point in nudged]
-    slopes = (np.vstack([by_own, *by_shared]) - chain.likelihood).T / _NUDGE
+    width, shared = own.shape[1], densities.shared
+    nudges = _NUDGE * np.eye(width + len(shared) + 1, width + len(shared))
+    commons = common + nudges[:, width:] @ np.eye(len(common))[shared]
+    (found,) = densities.data.in_double(commons, own + nudges[:, None, :width])
+    slopes = (found[:-1] - found[-1]).T / _NUDGE
     return np.hstack([visit(own, common[densities.shared]), slopes], dtype=np.float32)
 
 

@@ -1,13 +1,17 @@
 """The loops that play a tape, forwards and backwards.
 
 Slot i of memory is set to an operation on the slots `operands[:, i]`. A row of `runs` holds an
-operation, and the first and the end of the slots that have it. True is 1 and false is 0.
+operation, the first and the end of the slots that have it, and for each operand where it starts if
+its slots are consecutive, or else REPEATED or SCATTERED. True is 1 and false is 0.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
 from bayescov.solver import Floats, Integers
 from bayescov.support.compiling import compiled, internal
@@ -16,6 +20,11 @@ ADD, SUBTRACT, MULTIPLY, DIVIDE, WHERE, POWER, MAXIMUM, MINIMUM, BELOW, AT_MOST,
 EXP, LOG, LOG1P, SQRT, ABS, SIGMOID, SOFTPLUS, LOG1MEXP, ERFCX = range(11, 20)
 
 _ROOT_PI, _LN_2 = math.sqrt(math.pi), math.log(2)
+_BITS_OF_ROOT_HALF, _LEAST_NORMAL = int(np.float64(0.5**0.5).view(np.int64)), 2.3e-308
+# Runs are cut to this length, so that their operands stay in the fastest cache.
+LONGEST_RUN = 1024
+SPARE = 3 * LONGEST_RUN
+REPEATED, SCATTERED = -1, -2
 
 
 @internal
@@ -28,6 +37,10 @@ def _rarer(operation: int, x: float, y: float) -> float:
         return 1.0 if x < y else 0.0
     if operation == AT_MOST:
         return 1.0 if x <= y else 0.0
+    if operation == EQUAL:
+        return 1.0 if x == y else 0.0
+    if operation == ABS:
+        return abs(x)
     if operation == EXP:
         return math.exp(x)
     if operation == LOG1P:
@@ -46,46 +59,95 @@ def _rarer(operation: int, x: float, y: float) -> float:
     return (1 - t * (1 - 3 * t * (1 - 5 * t * (1 - 7 * t * (1 - 9 * t))))) / (x * _ROOT_PI)
 
 
-@compiled
+@intrinsic
+def _reinterpreted(context: Any, value: Any) -> Any:
+    """A double as the integer with the same bits, and the reverse."""
+    other = types.int64 if value == types.float64 else types.float64
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(other))
+
+    return other(value), emit
+
+
+@internal
+def _logarithms(x: Floats, out: Floats) -> None:
+    """By the series of artanh, which the compiler can vectorise, as it cannot the C library's."""
+    unusual = False
+    for i in range(len(out)):
+        exponent = (_reinterpreted(x[i]) - _BITS_OF_ROOT_HALF) >> 52
+        mantissa = _reinterpreted(_reinterpreted(x[i]) - (exponent << 52))
+        s = (mantissa - 1) / (mantissa + 1)
+        t = s * s
+        high = 1 / 11 + t * (1 / 13 + t * (1 / 15 + t * (1 / 17 + t * (1 / 19))))
+        series = 1 + t * (1 / 3 + t * (1 / 5 + t * (1 / 7 + t * (1 / 9 + t * high))))
+        out[i] = np.int32(exponent) * _LN_2 + 2 * s * series
+        unusual |= not ((x[i] > _LEAST_NORMAL) & (x[i] < np.inf))
+    for i in range(len(out) * unusual):
+        if not _LEAST_NORMAL < x[i] < np.inf:
+            out[i] = math.log(x[i])
+
+
+@internal
+def _apply(operation: int, x: Floats, y: Floats, z: Floats, out: Floats) -> None:
+    slots = range(len(out))
+    if operation == ADD:
+        for i in slots:
+            out[i] = x[i] + y[i]
+    elif operation == SUBTRACT:
+        for i in slots:
+            out[i] = x[i] - y[i]
+    elif operation == MULTIPLY:
+        for i in slots:
+            out[i] = x[i] * y[i]
+    elif operation == DIVIDE:
+        for i in slots:
+            out[i] = x[i] / y[i]
+    elif operation == WHERE:
+        for i in slots:
+            yes, no = y[i], z[i]
+            out[i] = yes if x[i] else no
+    elif operation == MAXIMUM:
+        for i in slots:
+            first, second = x[i], y[i]
+            out[i] = first if (first > second) | (first != first) else second
+    elif operation == LOG:
+        _logarithms(x, out)
+    else:
+        for i in slots:
+            out[i] = _rarer(operation, x[i], y[i])
+
+
+@internal
+def _side_by_side(m: Floats, slots: Any, how: int, spare: int) -> int:
+    """Where the values of these slots start, once gathered at `spare` if they have to be."""
+    if how >= 0:
+        return how
+    gathered = m[spare:]
+    if how == REPEATED:
+        value = m[slots[0]]
+        for i in range(len(slots)):
+            gathered[i] = value
+    else:
+        for i in range(len(slots)):
+            gathered[i] = m[slots[i]]
+    return spare
+
+
+@partial(compiled, _nrt=False)
 def play(memories: Floats, operands: Any, runs: Integers) -> None:
-    """Each row of `memories` is one evaluation."""
-    a, b, c = operands[0], operands[1], operands[2]
+    """Each row of `memories` is one evaluation, and ends with SPARE slots."""
+    spare = memories.shape[1] - SPARE
     for row in range(len(memories)):
         m = memories[row]
         for run in range(len(runs)):
-            # Unsigned, which spares every index the test for a negative one.
-            operation, slots = runs[run, 0], range(np.uint64(runs[run, 1]), np.uint64(runs[run, 2]))
-            if operation == ADD:
-                for i in slots:
-                    m[i] = m[a[i]] + m[b[i]]
-            elif operation == SUBTRACT:
-                for i in slots:
-                    m[i] = m[a[i]] - m[b[i]]
-            elif operation == MULTIPLY:
-                for i in slots:
-                    m[i] = m[a[i]] * m[b[i]]
-            elif operation == DIVIDE:
-                for i in slots:
-                    m[i] = m[a[i]] / m[b[i]]
-            elif operation == WHERE:
-                for i in slots:
-                    m[i] = m[b[i] if m[a[i]] else c[i]]
-            elif operation == MAXIMUM:
-                for i in slots:
-                    x, y = m[a[i]], m[b[i]]
-                    m[i] = x if (x > y) | (x != x) else y
-            elif operation == EQUAL:
-                for i in slots:
-                    m[i] = m[a[i]] == m[b[i]]
-            elif operation == ABS:
-                for i in slots:
-                    m[i] = abs(m[a[i]])
-            elif operation == LOG:
-                for i in slots:
-                    m[i] = math.log(m[a[i]])
-            else:
-                for i in slots:
-                    m[i] = _rarer(operation, m[a[i]], m[b[i]])
+            operation, first, end = runs[run, 0], runs[run, 1], runs[run, 2]
+            x = y = z = _side_by_side(m, operands[0, first:end], runs[run, 3], spare)
+            if operation <= EQUAL:
+                y = _side_by_side(m, operands[1, first:end], runs[run, 4], spare + LONGEST_RUN)
+            if operation == WHERE:
+                z = _side_by_side(m, operands[2, first:end], runs[run, 5], spare + 2 * LONGEST_RUN)
+            _apply(operation, m[x:], m[y:], m[z:], m[first:end])
 
 
 @internal

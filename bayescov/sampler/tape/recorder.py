@@ -128,7 +128,8 @@ class Recorder:
 
         place, constants = np.append(0, needed.cumsum()), np.zeros(self._size)
         constants[list(self._constants.values())] = list(self._constants)
-        runs: list[list[tuple[int, int, int]]] = [[]]
+        operands = place[self._code[1:, : self._size][:, needed]]
+        runs: list[list[list[int]]] = [[]]
         inputs, calls = [], []
         for number, (operation, first, end) in enumerate(self._runs):
             first, end = int(place[first]), int(place[end])
@@ -136,17 +137,24 @@ class Recorder:
                 inputs.append(slice(first, end))
             elif operation == _CALLED and end > first:
                 function, arguments = self._calls[number]
-                calls.append(
-                    Call(function, [place[slots] for slots in arguments], slice(first, end))
-                )
+                calls.append(Call(function, [place[x] for x in arguments], slice(first, end)))
                 runs.append([])
-            elif operation >= 0 and end > first:
-                runs[-1].append((operation, first, end))
+            elif operation >= 0:
+                for start in range(first, end, op.LONGEST_RUN):
+                    stop = min(start + op.LONGEST_RUN, end)
+                    runs[-1].append([operation, start, stop, *map(_how, operands[:, start:stop])])
         return Tape(
             constants[needed],
-            np.ascontiguousarray(place[self._code[1:, : self._size][:, needed]], dtype=np.uint32),
-            [np.array(rows, dtype=np.int64).reshape(-1, 3) for rows in runs],
+            np.ascontiguousarray(operands, dtype=np.uint32),
+            [np.array(rows, dtype=np.int64).reshape(-1, 6) for rows in runs],
             calls,
             inputs,
             [np.asarray(place[slots]) for slots in outputs],
         )
+
+
+def _how(slots: Integers) -> int:
+    """How the player can best read them."""
+    if (slots[1:] - slots[:-1] == 1).all():
+        return int(slots[0])
+    return op.REPEATED if (slots == slots[0]).all() else op.SCATTERED

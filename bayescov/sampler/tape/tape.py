@@ -1,16 +1,18 @@
 """A recorded function of arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescov.sampler.tape.player import play, rewind
+from bayescov.sampler.tape.player import SPARE, play, rewind
 from bayescov.solver import Floats, Integers
+from bayescov.solver.batches import BatchedSolve
 
 # Evaluations go together while their memories stay in the processor's cache.
-_SLOTS_AT_ONCE = 120_000
+_SLOTS_AT_ONCE = 160_000
 
 
 class Call(NamedTuple):
@@ -34,19 +36,23 @@ class Tape:
     _memories: Floats = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        rows = max(_SLOTS_AT_ONCE // len(self.constants), 1)
-        self._memories = np.tile(self.constants, (rows, 1))
+        memory = np.pad(self.constants, (0, SPARE))
+        self._memories = np.tile(memory, (max(_SLOTS_AT_ONCE // len(memory), 1), 1))
         self._flat_outputs = np.concatenate([slots.ravel() for slots in self.outputs])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tape, (
-            self.constants,
-            self.operands,
-            self.runs,
-            self.calls,
-            self.inputs,
-            self.outputs,
-        )
+        return Tape, tuple(getattr(self, one.name) for one in fields(self) if one.init)
+
+    @cached_property
+    def in_double(self) -> "Tape":
+        """With solves that are smooth enough to take differences of."""
+        calls = [
+            call._replace(function=call.function.in_double())
+            if isinstance(call.function, BatchedSolve)
+            else call
+            for call in self.calls
+        ]
+        return replace(self, calls=calls)
 
     def __call__(self, *inputs: Floats) -> list[Floats]:
         count, most = max(map(len, inputs)), len(self._memories)

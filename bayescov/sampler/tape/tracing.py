@@ -159,7 +159,7 @@ class _Tracer:
             # PyMC copies the graph for each observed variable; one solve serves them all.
             solve = self._solves.setdefault(
                 (kind.solver, *(np.asarray(value).tobytes() for value in fixed)),
-                BatchedSolve(kind.solver, fixed[0], Events(*fixed[1:] or NO_EVENTS)),
+                BatchedSolve(kind.solver, fixed[0], Events(*fixed[1:] or NO_EVENTS), single=True),
             )
             return self.recorder.call(solve, arrays, arrays[1].shape)
         if isinstance(kind, basic.Alloc):

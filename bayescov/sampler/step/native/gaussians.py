@@ -4,6 +4,8 @@ A *root* is the lower Cholesky factor of a precision, and a *whitener* the inver
 covariance. A population's `mean` and `whitener` have one row a person, or one for everyone.
 """
 
+from typing import Any
+
 import numpy as np
 
 from bayescov.solver import Floats, Integers
@@ -55,25 +57,74 @@ def whiteners(covariances: Floats) -> Floats:
     return result
 
 
+@internal
+def _height(whitener: Floats, size: int) -> float:
+    product = 1.0
+    for i in range(size):
+        product *= whitener[i, i] / np.sqrt(2 * np.pi)
+    return np.log(product)
+
+
+@internal
+def _squared_distance(x: Floats, centre: Floats, whitener: Floats, size: int) -> float:
+    total = 0.0
+    for i in range(size):
+        z = 0.0
+        for j in range(i + 1):
+            z += whitener[i, j] * (x[j] - centre[j])
+        total += z * z
+    return total
+
+
 @compiled
 def log_densities(states: Floats, mean: Floats, whitener: Floats, sizes: Integers) -> Floats:
     """Of `states` (candidate, person, size)."""
     result, height = np.empty(states.shape[:2]), 0.0
     for p, size in enumerate(sizes):
-        centre, white = mean[p % len(mean)], whitener[p % len(whitener)]
+        centre, white = mean[min(p, len(mean) - 1)], whitener[min(p, len(whitener) - 1)]
         if p == 0 or len(whitener) > 1 or size != sizes[p - 1]:
-            height = 0.0
-            for i in range(size):
-                height += np.log(white[i, i] / np.sqrt(2 * np.pi))
+            height = _height(white, size)
         for c in range(len(states)):
-            total = 0.0
-            for i in range(size):
-                z = 0.0
-                for j in range(i + 1):
-                    z += white[i, j] * (states[c, p, j] - centre[j])
-                total += z * z
-            result[c, p] = height - total / 2
+            result[c, p] = height - _squared_distance(states[c, p], centre, white, size) / 2
     return result
+
+
+@compiled
+def collapse(log_weights: Floats) -> float:
+    """Σ over people of log Σ over candidates of the weights, which become shares, in place."""
+    found, product = 0.0, 1.0
+    for p in range(log_weights.shape[1]):
+        peak, total = log_weights[0, p], 0.0
+        for c in range(1, len(log_weights)):
+            peak = max(peak, log_weights[c, p])
+        for c in range(len(log_weights)):
+            gap = log_weights[c, p] - peak
+            log_weights[c, p] = 0.0 if gap < -37 else 1.0 if gap == 0 else np.exp(gap)
+            total += log_weights[c, p]
+        for c in range(len(log_weights)):
+            log_weights[c, p] /= total
+        found, product = found + peak, product * total
+        if product > 1e200:
+            found, product = found + np.log(product), 1.0
+    return found + np.log(product)
+
+
+@internal
+def _add_covariance_slopes(
+    precision: Floats, scatter: Floats, count: int, size: int, slopes: Floats
+) -> None:
+    """From the lower triangle of `scatter`, which is then cleared."""
+    for i in range(size):
+        for k in range(size):
+            left = 0.0
+            for j in range(size):
+                left += precision[i, j] * scatter[max(j, k), min(j, k)]
+            for j in range(size):
+                slopes[i, j] += left * precision[k, j] / 2
+            slopes[i, k] -= count * precision[i, k] / 2
+    for i in range(size):
+        for j in range(i + 1):
+            scatter[i, j] = 0.0
 
 
 @compiled
@@ -82,24 +133,29 @@ def pool_slopes(
 ) -> tuple[Floats, Floats]:
     """Of Σ share × log Normal(state), by the mean and by the covariance."""
     by_mean, by_covariance = np.zeros(mean.shape), np.zeros(whitener.shape)
-    precision, score = np.empty(whitener.shape[1:]), np.empty(mean.shape[1])
+    precision, scatter = np.empty(whitener.shape[1:]), np.zeros(whitener.shape[1:])
+    total, count = np.empty(mean.shape[1]), 0
     for p, size in enumerate(sizes):
-        m, w = p % len(mean), p % len(whitener)
-        if p == 0 or len(whitener) > 1 or size != sizes[p - 1]:
+        m, w = min(p, len(mean) - 1), min(p, len(whitener) - 1)
+        if not count:
             fill_precision(whitener[w], size, precision)
+        for i in range(size):
+            total[i] = 0.0
         for c in range(len(states)):
-            share = shares[c, p]
-            if share < 1e-4:
-                continue
-            for i in range(size):
-                total = 0.0
-                for j in range(size):
-                    total += precision[i, j] * (states[c, p, j] - mean[m, j])
-                score[i] = total
-            for i in range(size):
-                by_mean[m, i] += share * score[i]
-                for j in range(size):
-                    by_covariance[w, i, j] += share * (score[i] * score[j] - precision[i, j]) / 2
+            if shares[c, p] > 1e-3:
+                for i in range(size):
+                    weighted = shares[c, p] * (states[c, p, i] - mean[m, i])
+                    total[i] += weighted
+                    for j in range(i + 1):
+                        scatter[i, j] += weighted * (states[c, p, j] - mean[m, j])
+        for i in range(size):
+            for j in range(size):
+                by_mean[m, i] += precision[i, j] * total[j]
+        count += 1
+        # People with the same precision pool their scatter.
+        if p + 1 == len(sizes) or len(whitener) > 1 or size != sizes[p + 1]:
+            _add_covariance_slopes(precision, scatter, count, size, by_covariance[w])
+            count = 0
     return by_mean, by_covariance
 
 
@@ -112,8 +168,8 @@ def condition(
     precision = np.empty(whitener.shape[1:])
     for p, size in enumerate(sizes):
         if p == 0 or len(whitener) > 1 or size != sizes[p - 1]:
-            fill_precision(whitener[p % len(whitener)], size, precision)
-        centre, root, own = mean[p % len(mean)], roots[p], means[p]
+            fill_precision(whitener[min(p, len(whitener) - 1)], size, precision)
+        centre, root, own = mean[min(p, len(mean) - 1)], roots[p], means[p]
         for i in range(size):
             own[i] = weight * pull[p, i]
             for j in range(size):
@@ -165,3 +221,47 @@ def autoregress(
         for i in range(size):
             x[p, i] = means[p, i] + noise[p, i]
     return ratios
+
+
+@compiled
+def redraw_one(
+    x: Floats, mean: Floats, whitener: Floats, sizes: Integers, uniforms: Floats, noise: Floats
+) -> Floats:
+    """Draw one coordinate of each `x` given the rest, in place; return the log Hastings ratios."""
+    ratios = np.empty(len(x))
+    for p, size in enumerate(sizes):
+        centre, white = mean[min(p, len(mean) - 1)], whitener[min(p, len(whitener) - 1)]
+        chosen, precision, slope = int(uniforms[p] * size), 0.0, 0.0
+        for i in range(chosen, size):
+            precision += white[i, chosen] ** 2
+            for j in range(i + 1):
+                slope += white[i, chosen] * white[i, j] * (x[p, j] - centre[j])
+        x[p, chosen] += (noise[p] * np.sqrt(precision) - slope) / precision
+        ratios[p] = (noise[p] ** 2 - slope**2 / precision) / 2
+    return ratios
+
+
+@compiled
+def accept_each(
+    current: tuple[Floats, Floats],
+    proposed: tuple[Floats, Floats],
+    margins: Floats,
+    mean: Floats,
+    whitener: Floats,
+    sizes: Integers,
+) -> Any:
+    """Who gains more log density than they lack in `margins`. The others get their own back.
+
+    `current` and `proposed` hold states and their log-likelihoods.
+    """
+    (x, fit), (y, new_fit), accepted = current, proposed, np.empty(len(sizes), np.bool_)
+    for p, size in enumerate(sizes):
+        centre, white = mean[min(p, len(mean) - 1)], whitener[min(p, len(whitener) - 1)]
+        before = fit[p] - _squared_distance(x[p], centre, white, size) / 2
+        after = new_fit[p] - _squared_distance(y[p], centre, white, size) / 2
+        accepted[p] = after - before + margins[p] > 0
+        if not accepted[p]:
+            new_fit[p] = fit[p]
+            for i in range(x.shape[1]):
+                y[p, i] = x[p, i]
+    return accepted

@@ -91,7 +91,7 @@ def stray(
     ratios, scratch = np.empty(z.shape[:2]), np.empty((2, mixture.heights.shape[1]))
     root, precision, parts = np.empty(whitener.shape[1:]), np.empty(whitener.shape[1:]), scratch[0]
     for p, size in enumerate(mixture.sizes):
-        fill_precision(whitener[p % len(whitener)], size, precision)
+        fill_precision(whitener[min(p, len(whitener) - 1)], size, precision)
         for point in range(len(z)):
             here = _density(mixture, p, states[point, p], parts, scratch[1])
             c = _choose(parts, uniforms[point, p])
