@@ -7,13 +7,14 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from pymc.distributions.shape_utils import change_dist_size
+from pymc.pytensorf import find_rng_nodes, replace_rng_nodes, reseed_rngs
 
 from bayescov.cohort import Cohort
 from bayescov.model.hierarchical import hierarchical_model
 from bayescov.model.predictive import pointwise
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.model.variables import SAMPLED_SCALE, completed
-from bayescov.sampler.tape.tracing import record
+from bayescov.sampler.tape.tracing import constant_values, record
 from bayescov.support.jobs import Arrays, Jobs
 
 _PRIOR_DRAWS = 1000
@@ -48,9 +49,9 @@ def sample_prior(
         values = pm.draw([model[name] for name in names], max(draws, 2), rng, mode="FAST_COMPILE")
     else:  # these variables are independent, so each is drawn at once
         free = [rv for rv in model.free_RVs if rv.name in names]
-        drawn = pm.draw(
-            [change_dist_size(rv, draws, expand=True) for rv in free], 1, rng, mode="FAST_COMPILE"
-        )
+        batches = replace_rng_nodes([change_dist_size(rv, draws, expand=True) for rv in free])
+        reseed_rngs(find_rng_nodes(batches), int(rng.integers(2**63)))
+        drawn = constant_values(batches)
         shapes = {rv: x.shape[1:] for rv, x in zip(free, drawn, strict=True)}
         values = record(shapes, [model[name] for name in names])(*drawn)
     return labelled(model, {n: v[None, :draws] for n, v in zip(names, values, strict=True)})

@@ -101,4 +101,4 @@ def internal(function: Callable[..., Any]) -> Any:
     It must allocate nothing: counting references to its arrays would take longer than its work.
     """
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(function, error_model="numpy", _nrt=False, **wrappers)
+    return numba.njit(function, error_model="numpy", _nrt=False, forceinline=True, **wrappers)

@@ -81,12 +81,15 @@ def checks(run: HierarchicalRun) -> Iterator[Section]:
         )
 
 
-def people(run: HierarchicalRun) -> Iterator[Section]:
+def pooling(run: HierarchicalRun) -> Iterator[Section]:
     if not (run.settings.treatment or run.settings.reinfection):  # no person alone informs those
         yield _section(run, shrinkage(run), plot_shrinkage)
+
+
+def explanations(run: HierarchicalRun) -> Iterator[Section]:
     modes = two_modes(run)
     yield _section(run, modes, *[plot_modes] * (not modes.table.empty))
 
 
 TITLE = "Hierarchical"
-PARTS: tuple[Any, ...] = (sampling, population, checks, people, reinfection_sections)
+PARTS: tuple[Any, ...] = (sampling, population, checks, pooling, explanations, reinfection_sections)

@@ -69,12 +69,14 @@ def report_in(folder: Path, run: Run, pdf: bool, jobs: Jobs | None = None) -> Pa
         from bayescov.analyses.fit.mle_sections import PARTS, TITLE
     else:
         from bayescov.analyses.fit.hierarchical_sections import PARTS, TITLE
-    calls = [partial(_part, _Saved(run), part, folder, pdf) for part in (people_sections, *PARTS)]
+    # The last parts take longer than the first, so starting with them evens out the work.
+    order = people_sections, *PARTS[::-1]
+    calls = [partial(_part, _Saved(run), part, folder, pdf) for part in order]
     (opening, fits), *parts = (jobs or Jobs()).spread(calls)
     judgement, estimates = headline(run)
     findings = judgement, estimates, data_used(run), provenance(run)
     *brief, data, closing = render(folder, map(Section, findings), pdf)
-    sections = [opening, *brief, fits, data, *chain(*parts), closing]
+    sections = [opening, *brief, fits, data, *chain(*parts[::-1]), closing]
     return join(
         folder / "report.html",
         f"{TITLE} fit of {run.cohort.name}",

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescov.sampler.step.native.gaussians import log_densities, whiteners
+from bayescov.sampler.step.native.sizes import Sizes
 from bayescov.sampler.tape.tape import Tape
 from bayescov.solver import Floats, Integers
 from bayescov.support.errors import InputError
@@ -34,14 +35,14 @@ class Densities:
 
     populations: Tape  # common → hyperprior, mean, covariance
     data: Tape  # common, own → each person's log-likelihood
-    sizes: Integers
+    sizes: Sizes
     width: int
     scales: Any  # which columns of `common` are logarithms of SDs and other positive numbers
     shared: Integers  # its columns that cannot change without a new likelihood
 
     @property
     def people(self) -> int:
-        return len(self.sizes)
+        return len(self.sizes[0])
 
     def unlogged(self, common: Floats) -> Floats:
         """With SDs on their natural scale, where a funnel has an edge, not an endless neck."""

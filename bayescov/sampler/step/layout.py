@@ -12,8 +12,9 @@ from pytensor.graph import ancestors, graph_replace
 from pytensor.tensor.random.basic import MvNormalRV, NormalRV
 
 from bayescov.sampler.step.densities import INDEPENDENT, USE_NUTS, Densities
+from bayescov.sampler.step.native.sizes import packed
 from bayescov.sampler.tape.tape import Tape
-from bayescov.sampler.tape.tracing import constant_value, record
+from bayescov.sampler.tape.tracing import constant_values, record
 from bayescov.solver import Floats
 from bayescov.support.errors import InputError
 
@@ -111,7 +112,7 @@ class Layout:
         return Densities(
             taping({self.common: numbers.shape}, population),
             taping(self._shapes, [data]),
-            self.sizes,
+            packed(self.sizes),
             self.own.type.shape[1],
             self.scales,
             np.concatenate([numbers[:0], *shared]),
@@ -167,7 +168,9 @@ class Layout:
         for name, value in given.items():
             rv = self.model[name]
             if (transform := self.model.rvs_to_transforms[rv]) is not None:
-                value = constant_value(transform.forward(pt.as_tensor(value), *rv.owner.inputs))
+                (value,) = constant_values(
+                    [transform.forward(pt.as_tensor(value), *rv.owner.inputs)]
+                )
             point[self.model.rvs_to_values[rv].name] = value
         return self.flatten(point)
 

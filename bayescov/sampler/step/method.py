@@ -35,11 +35,11 @@ class PopulationStep(BlockedStep):
             raise InputError("PopulationStep samples all of a model's free variables together.")
         self.vars = model.value_vars
         self.layout = Layout(model)
+        # PyMC keeps every variable, so unused ones have to be sampled too.
+        self.layout.sizes[:] = self.layout.own.type.shape[1]
         # A user's own terms may need PyTensor's rewrites, and their data may yet change.
         self.densities = self.layout.densities(compiled_tape)
         self.densities.require_independent_people(*self.layout.start({}))
-        # PyMC keeps every variable, so unused ones have to be sampled too.
-        self.densities.sizes[:] = self.densities.width
         self.setup_chain(np.random.default_rng(), tune=0, draws=0)
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:

@@ -11,15 +11,20 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from bayescov.sampler.step.native.mixtures import Components, densities, scatter, stray
+from bayescov.sampler.step.native.blocks import BLOCK
+from bayescov.sampler.step.native.mixtures import (
+    FREEDOM,
+    Components,
+    densities,
+    scatter,
+    stray,
+)
+from bayescov.sampler.step.native.sizes import Sizes, packed
 from bayescov.solver import Floats, Integers
-
-_FREEDOM = 6
 
 
 def freedom_of(size: Any) -> Any:
-    """Degrees of freedom that make the density a whole power, which is quick to compute."""
-    return _FREEDOM + size % 2
+    return FREEDOM + size % 2
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,13 @@ class Mixture:
     sizes: Integers | None = None
 
     @cached_property
-    def _components(self) -> Components:
+    def _sizes(self) -> Sizes:
         people, _, width = self.means.shape
-        sizes = np.full(people, width) if self.sizes is None else self.sizes
+        return packed(np.full(people, width) if self.sizes is None else self.sizes)
+
+    @cached_property
+    def _components(self) -> Components:
+        (people, count, width), sizes = self.means.shape, self._sizes[0]
         nu, (rows, columns) = freedom_of(sizes), np.tril_indices(width + 1)
         centres = (self.means - self.means[:, :1])[..., None, :]
         linear = np.concatenate([-centres @ self.roots, self.roots], axis=2)
@@ -45,21 +54,24 @@ class Mixture:
         forms = forms / nu[:, None, None] + (rows == 0)
         scale = np.exp(gammaln((nu + sizes) / 2) - gammaln(nu / 2)) / (nu * np.pi) ** (sizes / 2)
         heights = scale[:, None] * self.weights * np.diagonal(self.roots, 0, 2, 3).prod(axis=2)
-        arrays = self.weights, heights, self.means, self.roots, forms.mT, sizes, (nu + sizes) // 2
+        padding, blocks = [(0, 0), (0, -count % BLOCK)], (people, -(-count // BLOCK), -1)
+        forms = np.pad(forms, [*padding, (0, 0)]).reshape(*blocks, len(rows)).mT.reshape(blocks)
+        weights = self.weights / self.weights.sum(axis=1, keepdims=True)
+        arrays = weights, np.pad(heights, padding).reshape(blocks), self.means, self.roots, forms
         return Components._make(map(np.ascontiguousarray, arrays))
 
     def log_density(self, states: Floats) -> Floats:
-        return np.log(densities(self._components, np.ascontiguousarray(states)))
+        return np.log(densities(self._components, self._sizes, np.ascontiguousarray(states)))
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        (people, _, width), nu = self.means.shape, freedom_of(self._components.sizes)
+        (people, _, width), nu = self.means.shape, freedom_of(self._sizes[0])
         # Chi-squared with six degrees of freedom, and with a seventh where it is needed.
         squares = -2 * np.log(rng.random((3, count, people)).prod(axis=0))
-        if (nu > _FREEDOM).any():
-            squares += (nu - _FREEDOM) * rng.standard_normal((count, people)) ** 2
+        if (nu > FREEDOM).any():
+            squares += (nu - FREEDOM) * rng.standard_normal((count, people)) ** 2
         stretch = np.sqrt(nu / squares)
         draws = rng.standard_normal((count, people, width)) * stretch[..., None]
-        scatter(self._components, rng.random((count, people)), draws)
+        scatter(self._components, self._sizes, rng.random((count, people)), draws)
         return draws
 
     def step(
@@ -69,4 +81,4 @@ class Mixture:
         lengths = length * np.exp(0.7 * rng.standard_normal(states.shape[:2]))
         moved = rng.standard_normal(states.shape) * lengths[..., None]
         states, uniforms = np.ascontiguousarray(states), rng.random(states.shape[:2])
-        return moved, stray(self._components, whitener, states, uniforms, moved)
+        return moved, stray(self._components, self._sizes, whitener, states, uniforms, moved)

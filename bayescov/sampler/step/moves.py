@@ -14,12 +14,15 @@ from bayescov.sampler.step.densities import Densities, Population
 from bayescov.sampler.step.native.gaussians import (
     accept_each,
     autoregress,
+    choose,
     collapse,
     condition,
     pool_slopes,
     redraw_one,
+    reflect,
     transport,
 )
+from bayescov.sampler.step.native.mixtures import confine
 from bayescov.sampler.step.proposals import Proposals
 from bayescov.solver import Floats
 
@@ -89,27 +92,26 @@ class Chain:
         marginal of the joint density of θ, the pools, and which candidate of each is x_i; this is a
         Gibbs step on the others.
         """
-        pool = Pool(self.own[None], self.likelihood[None], np.zeros((1, len(self.own))))
         if not fresh:
-            return pool
-        fit, trend = self.proposals, self.proposals.trend @ self.common[self.densities.shared]
-        states = np.concatenate([pool.states, fit.mixture.draw(fresh, self.rng) + trend])
-        inside = ((fit.lowest <= states) & (states <= fit.highest)).all(axis=2)
-        unusable = ~(inside & inside[0])
-        unusable[0] = False
-        states[unusable] = self.own[unusable.nonzero()[1]]
-        likelihood = np.vstack(
-            [self.likelihood, self.densities.likelihoods(self.common, states[1:])]
-        )
-        log_weights = likelihood - fit.mixture.log_density(states - trend)
-        log_weights[np.isnan(log_weights) | unusable] = -np.inf
-        return Pool(states, likelihood, log_weights)
+            return Pool(self.own[None], self.likelihood[None], np.zeros((1, len(self.own))))
+        fit, trend = self.proposals, self._trend()
+        states = np.concatenate([self.own[None], fit.mixture.draw(fresh, self.rng) + trend])
+        log_weights = confine(states, fit.lowest, fit.highest)
+        solved = self.densities.likelihoods(self.common, states[1:])
+        likelihood = np.concatenate([self.likelihood[None], solved])
+        log_weights += likelihood - fit.mixture.log_density(states - trend)
+        return Pool(states, likelihood, np.fmax(log_weights, -np.inf))
+
+    def _trend(self) -> Any:
+        shared = self.densities.shared
+        return self.proposals.trend @ self.common[shared] if len(shared) else 0.0
 
     def pick(self, pool: Pool, power: float = 1.0) -> tuple[Any, Any]:
         """An index that selects one candidate a person, by this power of Normal(x | θ) × weight."""
         scores = power * (self.densities.prior(self.population, pool.states) + pool.log_weights)
-        scores -= np.log(self.rng.standard_exponential(scores.shape))
-        return scores.argmax(axis=0), np.arange(scores.shape[1])
+        collapse(scores)
+        people = scores.shape[1]
+        return choose(scores, self.rng.random(people)), np.arange(people)
 
     def resample(self, pool: Pool) -> Any:
         """Its second half: a Gibbs step on which candidate is x_i, in any explanation."""
@@ -161,7 +163,7 @@ class Chain:
         A step is shaped by a nearby component of q_i, whose choice enters the Hastings ratio, and
         narrowed by θ. So people still move in the neck of a funnel, where no candidate fits.
         """
-        fit, trend = self.proposals, self.proposals.trend @ self.common[self.densities.shared]
+        fit, trend = self.proposals, self._trend()
         (proposed,), (log_ratios,) = fit.mixture.step(
             self.own[None] - trend, fit.walk_steps, self.population.whitener, self.rng
         )
@@ -203,12 +205,11 @@ class Chain:
         alone, so the map is its own inverse and keeps volume. In turns with HMC, which overshoots
         too, θ keeps moving one way where it would otherwise diffuse.
         """
-        means, roots = self.approximate(self.common, self.population, 1.0)
+        gaussians, proposed = self.approximate(self.common, self.population, 1.0), self.own.copy()
         precision = (self.population.whitener[0] ** 2).sum(axis=0)
         # Only along the variable that the swabs say least about, where the approximation is best.
-        j = (self.proposals.curvature.diagonal(0, 1, 2).mean(axis=0) / precision).argmin()
-        row, proposed = np.matvec(np.tril(roots), np.tril(roots)[:, j]), self.own.copy()
-        proposed[:, j] -= np.nan_to_num(2 * np.vecdot(row, self.own - means) / row[:, j])
+        column = (np.einsum("pii->i", self.proposals.curvature) / precision).argmin()
+        reflect(proposed, *gaussians, self.densities.sizes, column)
         return self._accept_each(proposed, 0.0)
 
     def non_centred(self, shifts: Floats, trust: float) -> Floats:
@@ -221,8 +222,6 @@ class Chain:
         shifted on their natural scale. Returns the chances of acceptance.
         """
         densities, chances = self.densities, np.zeros(len(shifts))
-        if not len(shifts):
-            return chances
         before, current = self.approximate(self.common, self.population, trust), self.log_density()
         for i, shift in enumerate(shifts):
             common = densities.unlogged(self.common) + shift

@@ -81,7 +81,7 @@ class Proposals:
             compensated_axes=axes[shared],
             shift_steps=np.repeat([0.2, 1.0], [len(common), len(shared)]),
             ridge_axes=np.empty((0, len(common))),
-            sizes=densities.sizes,
+            sizes=densities.sizes[0],
         )
         population = densities.population(common)
         proposals.cover_population(population.mean, population.covariance, common[shared])

@@ -107,28 +107,29 @@ class Sweeps:
             if tuner:
                 fit.walk_steps = tuner.adapt(fit.walk_steps, accepted - _WALK_ACCEPTANCE)
 
-    def _shift_along(self, axes: Floats, repeats: Any, trust: float) -> Floats:
-        """Returns how much more often than it should be each axis was accepted."""
+    def _shift_along(self, axes: Floats, order: list[int], trust: float) -> Floats:
+        """Returns how much more often than it should be each shift was accepted."""
         rng = self.chain.rng
-        repeats = np.broadcast_to(repeats, len(axes))
-        order = rng.permutation(np.arange(len(axes)).repeat(repeats))
+        rng.shuffle(order)
         spread, sign = rng.standard_normal((2, len(order), 1))
         lengths = np.copysign(np.exp(_SHIFT_SPREAD * spread), sign)
-        surplus = self.chain.non_centred(lengths * axes[order], trust) - _SHIFT_ACCEPTANCE
-        # Several tries of one axis count as one surer try, so that steps do not overshoot.
-        return np.bincount(order, surplus, len(axes)) / np.sqrt(np.maximum(repeats, 1))
+        return self.chain.non_centred(lengths * axes[order], trust) - _SHIFT_ACCEPTANCE
 
     def _shift_population(self) -> None:
         fit, rng, effort = self.chain.proposals, self.chain.rng, self._effort
-        counts = (fit.shift_rates + rng.random(len(fit.shift_rates))).astype(int)
-        rigid = rng.binomial(counts, effort.rigid_share)
-        sds = np.diag(np.sqrt((fit.shift_axes**2).sum(axis=0)))
-        repeats = np.append(rigid, np.full(len(fit.ridge_axes), effort.ridge_shifts))
-        self._shift_along(np.vstack([sds, fit.ridge_axes]), repeats, 0.0)
-        axes = np.vstack([fit.shift_axes, fit.compensated_axes]) * fit.shift_steps[:, None]
-        repeats = np.append(
-            counts - rigid, np.full(len(fit.compensated_axes), effort.compensated_shifts)
-        )
-        surplus = self._shift_along(axes, repeats, 1.0)
-        if self.tuner:
-            fit.shift_steps = self.tuner.adapt(fit.shift_steps, surplus)
+        size, rigid, partial = len(fit.shift_rates), [], []
+        for axis, count in enumerate((fit.shift_rates + rng.random(size)).astype(int).tolist()):
+            for _ in range(count):
+                (rigid if rng.random() < effort.rigid_share else partial).append(axis)
+        rigid += [*range(size, size + len(fit.ridge_axes))] * effort.ridge_shifts
+        partial += [*range(size, size + len(fit.compensated_axes))] * effort.compensated_shifts
+        if rigid:
+            sds = np.diag(np.linalg.norm(fit.shift_axes, axis=0))
+            self._shift_along(np.concatenate([sds, fit.ridge_axes]), rigid, 0.0)
+        if partial:
+            axes = np.concatenate([fit.shift_axes, fit.compensated_axes]) * fit.shift_steps[:, None]
+            surplus = self._shift_along(axes, partial, 1.0)
+            if self.tuner:
+                # Several tries of one axis count as one surer try, so that steps do not overshoot.
+                sums, tries = (np.bincount(partial, x, len(axes)) for x in (surplus, None))
+                fit.shift_steps = self.tuner.adapt(fit.shift_steps, sums / np.sqrt(tries.clip(1)))

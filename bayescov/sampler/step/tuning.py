@@ -103,6 +103,8 @@ class Tuner:
 
     def _compensate_shared(self) -> None:
         fit, densities, common = self._chain.proposals, self._chain.densities, self._chain.common
+        if not len(densities.shared):
+            return
         shape, axes = fit.pull.shape, np.eye(len(common))
         by_common = densities.populations(common + axes)[1] - self._chain.population.mean
         by_common = np.broadcast_to(by_common, (len(axes), *shape)).reshape(len(axes), -1)

@@ -247,6 +247,6 @@ def record(shapes: Mapping[Variable, tuple[int, ...]], outputs: Sequence[Variabl
         return compiled_tape(shapes, outputs)
 
 
-def constant_value(graph: Variable) -> Any:
-    """Of a graph without inputs, which is quicker than to compile it."""
-    return _Tracer({}).follow([graph])[0]
+def constant_values(graphs: Sequence[Variable]) -> list[Any]:
+    """Of graphs without inputs, which is quicker than to compile them."""
+    return _Tracer({}).follow(graphs)

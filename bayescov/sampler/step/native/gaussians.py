@@ -1,4 +1,4 @@
-"""Small Gaussians, one for each person, who uses only their first `sizes[person]` coordinates.
+"""Small Gaussians, one for each person, who uses only their first few coordinates.
 
 A *root* is the lower Cholesky factor of a precision, and a *whitener* the inverse of that of a
 covariance. A population's `mean` and `whitener` have one row a person, or one for everyone.
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescov.sampler.step.native.sizes import Sizes, size_of
 from bayescov.solver import Floats, Integers
 from bayescov.support.compiling import compiled, internal
 
@@ -16,9 +17,10 @@ from bayescov.support.compiling import compiled, internal
 def colour(root: Floats, vector: Floats, size: int) -> None:
     """Turn standard normal coordinates into a deviation from the mean, in place."""
     for i in range(size - 1, -1, -1):
+        rest = vector[i]
         for j in range(i + 1, size):
-            vector[i] -= root[j, i] * vector[j]
-        vector[i] /= root[i, i]
+            rest -= root[j, i] * vector[j]
+        vector[i] = rest * (1 / root[i, i])  # a division that need not wait for the sum
 
 
 @internal
@@ -77,12 +79,13 @@ def _squared_distance(x: Floats, centre: Floats, whitener: Floats, size: int) ->
 
 
 @compiled
-def log_densities(states: Floats, mean: Floats, whitener: Floats, sizes: Integers) -> Floats:
+def log_densities(states: Floats, mean: Floats, whitener: Floats, sizes: Sizes) -> Floats:
     """Of `states` (candidate, person, size)."""
     result, height = np.empty(states.shape[:2]), 0.0
-    for p, size in enumerate(sizes):
+    for p in range(len(sizes[0])):
+        size = size_of(sizes, p)
         centre, white = mean[min(p, len(mean) - 1)], whitener[min(p, len(whitener) - 1)]
-        if p == 0 or len(whitener) > 1 or size != sizes[p - 1]:
+        if p == 0 or len(whitener) > 1 or size != size_of(sizes, p - 1):
             height = _height(white, size)
         for c in range(len(states)):
             result[c, p] = height - _squared_distance(states[c, p], centre, white, size) / 2
@@ -109,6 +112,18 @@ def collapse(log_weights: Floats) -> float:
     return found + np.log(product)
 
 
+@compiled
+def choose(shares: Floats, uniforms: Floats) -> Integers:
+    """One candidate a person, with these chances."""
+    chosen = np.zeros(len(uniforms), np.int64)
+    for p in range(len(uniforms)):
+        total = 0.0
+        for c in range(len(shares) - 1):
+            total += shares[c, p]
+            chosen[p] += total < uniforms[p]
+    return chosen
+
+
 @internal
 def _add_covariance_slopes(
     precision: Floats, scatter: Floats, count: int, size: int, slopes: Floats
@@ -129,13 +144,14 @@ def _add_covariance_slopes(
 
 @compiled
 def pool_slopes(
-    states: Floats, shares: Floats, mean: Floats, whitener: Floats, sizes: Integers
+    states: Floats, shares: Floats, mean: Floats, whitener: Floats, sizes: Sizes
 ) -> tuple[Floats, Floats]:
     """Of Σ share × log Normal(state), by the mean and by the covariance."""
     by_mean, by_covariance = np.zeros(mean.shape), np.zeros(whitener.shape)
     precision, scatter = np.empty(whitener.shape[1:]), np.zeros(whitener.shape[1:])
     total, count = np.empty(mean.shape[1]), 0
-    for p, size in enumerate(sizes):
+    for p in range(len(sizes[0])):
+        size = size_of(sizes, p)
         m, w = min(p, len(mean) - 1), min(p, len(whitener) - 1)
         if not count:
             fill_precision(whitener[w], size, precision)
@@ -153,7 +169,7 @@ def pool_slopes(
                 by_mean[m, i] += precision[i, j] * total[j]
         count += 1
         # People with the same precision pool their scatter.
-        if p + 1 == len(sizes) or len(whitener) > 1 or size != sizes[p + 1]:
+        if p + 1 == len(sizes[0]) or len(whitener) > 1 or size != size_of(sizes, p + 1):
             _add_covariance_slopes(precision, scatter, count, size, by_covariance[w])
             count = 0
     return by_mean, by_covariance
@@ -161,13 +177,14 @@ def pool_slopes(
 
 @compiled
 def condition(
-    curvature: Floats, pull: Floats, weight: float, mean: Floats, whitener: Floats, sizes: Integers
+    curvature: Floats, pull: Floats, weight: float, mean: Floats, whitener: Floats, sizes: Sizes
 ) -> tuple[Floats, Floats]:
     """Means and roots of the population × exp(weight × (pull·x − x·curvature·x / 2))."""
     means, roots = np.zeros(pull.shape), np.zeros(curvature.shape)
     precision = np.empty(whitener.shape[1:])
-    for p, size in enumerate(sizes):
-        if p == 0 or len(whitener) > 1 or size != sizes[p - 1]:
+    for p in range(len(sizes[0])):
+        size = size_of(sizes, p)
+        if p == 0 or len(whitener) > 1 or size != size_of(sizes, p - 1):
             fill_precision(whitener[min(p, len(whitener) - 1)], size, precision)
         centre, root, own = mean[min(p, len(mean) - 1)], roots[p], means[p]
         for i in range(size):
@@ -186,11 +203,12 @@ def condition(
 
 @compiled
 def transport(
-    x: Floats, old: tuple[Floats, Floats], new: tuple[Floats, Floats], sizes: Integers
+    x: Floats, old: tuple[Floats, Floats], new: tuple[Floats, Floats], sizes: Sizes
 ) -> tuple[Floats, float]:
     """Each person at the same place in their new Gaussian as in their old, and the log Jacobian."""
     (means, roots), (new_means, new_roots), moved, log_jacobian = old, new, x.copy(), 0.0
-    for p, size in enumerate(sizes):
+    for p in range(len(sizes[0])):
+        size = size_of(sizes, p)
         stretch = 1.0
         for i in range(size):
             moved[p, i] = 0.0
@@ -206,11 +224,12 @@ def transport(
 
 @compiled
 def autoregress(
-    x: Floats, means: Floats, roots: Floats, sizes: Integers, renewed: Floats, noise: Floats
+    x: Floats, means: Floats, roots: Floats, sizes: Sizes, renewed: Floats, noise: Floats
 ) -> Floats:
     """Move `x` in place, reversibly for these Gaussians; return the log Hastings ratios."""
     ratios = np.zeros(len(x))
-    for p, size in enumerate(sizes):
+    for p in range(len(sizes[0])):
+        size = size_of(sizes, p)
         for i in range(size):
             z = 0.0
             for j in range(i, size):
@@ -225,11 +244,12 @@ def autoregress(
 
 @compiled
 def redraw_one(
-    x: Floats, mean: Floats, whitener: Floats, sizes: Integers, uniforms: Floats, noise: Floats
+    x: Floats, mean: Floats, whitener: Floats, sizes: Sizes, uniforms: Floats, noise: Floats
 ) -> Floats:
     """Draw one coordinate of each `x` given the rest, in place; return the log Hastings ratios."""
     ratios = np.empty(len(x))
-    for p, size in enumerate(sizes):
+    for p in range(len(sizes[0])):
+        size = size_of(sizes, p)
         centre, white = mean[min(p, len(mean) - 1)], whitener[min(p, len(whitener) - 1)]
         chosen, precision, slope = int(uniforms[p] * size), 0.0, 0.0
         for i in range(chosen, size):
@@ -248,14 +268,15 @@ def accept_each(
     margins: Floats,
     mean: Floats,
     whitener: Floats,
-    sizes: Integers,
+    sizes: Sizes,
 ) -> Any:
     """Who gains more log density than they lack in `margins`. The others get their own back.
 
     `current` and `proposed` hold states and their log-likelihoods.
     """
-    (x, fit), (y, new_fit), accepted = current, proposed, np.empty(len(sizes), np.bool_)
-    for p, size in enumerate(sizes):
+    (x, fit), (y, new_fit), accepted = current, proposed, np.empty(len(sizes[0]), np.bool_)
+    for p in range(len(sizes[0])):
+        size = size_of(sizes, p)
         centre, white = mean[min(p, len(mean) - 1)], whitener[min(p, len(whitener) - 1)]
         before = fit[p] - _squared_distance(x[p], centre, white, size) / 2
         after = new_fit[p] - _squared_distance(y[p], centre, white, size) / 2
@@ -265,3 +286,16 @@ def accept_each(
             for i in range(x.shape[1]):
                 y[p, i] = x[p, i]
     return accepted
+
+
+@compiled
+def reflect(x: Floats, means: Floats, roots: Floats, sizes: Sizes, column: int) -> None:
+    """Mirror one coordinate of each `x` in its mean given the others, in place."""
+    for p in range(len(sizes[0])):
+        size, slope, precision = size_of(sizes, p), 0.0, 0.0
+        for k in range(column + 1 if column < size else 0):
+            precision += roots[p, column, k] ** 2
+            for j in range(k, size):
+                slope += roots[p, column, k] * roots[p, j, k] * (x[p, j] - means[p, j])
+        if precision > 0:
+            x[p, column] -= 2 * slope / precision

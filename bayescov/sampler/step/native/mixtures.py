@@ -7,72 +7,74 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayescov.sampler.step.native.blocks import BLOCK, at_least, block_of, filled, set_block
 from bayescov.sampler.step.native.gaussians import colour, factorise, fill_precision
-from bayescov.solver import Floats, Integers
+from bayescov.sampler.step.native.sizes import Sizes, size_of
+from bayescov.solver import Floats
 from bayescov.support.compiling import compiled, internal
+
+FREEDOM = 6  # or one more, if that makes the density a whole power, which is quick to compute
 
 
 class Components(NamedTuple):
-    weights: Floats  # (person, component)
-    heights: Floats  # the weighted densities at the means
+    """Those with blocks are padded to whole blocks."""
+
+    weights: Floats  # (person, component), which add up to 1
+    heights: Floats  # the weighted densities at the means: (person, block, component)
     means: Floats
     roots: Floats
-    # 1 + distance² / freedom, as coefficients of products of pairs: (person, pair, component).
+    # 1 + distance² / freedom, by products of pairs: (person, block, pair and component).
     forms: Floats
-    sizes: Integers
-    powers: Integers  # of that sum's reciprocal
 
 
 @internal
-def _choose(weights: Floats, uniform: float) -> int:
-    total = 0.0
-    for c in range(len(weights)):
+def _choose(weights: Floats, mark: float) -> int:
+    """Where their running sum passes the mark. Counted, since a branch would be mispredicted."""
+    total, chosen = 0.0, 0
+    for c in range(len(weights) - 1):
         total += weights[c]
-    rest, chosen = uniform * total - weights[0], 0
-    while rest > 0 and chosen < len(weights) - 1:
-        chosen += 1
-        rest -= weights[chosen]
+        chosen += total < mark
     return chosen
 
 
 @internal
-def _density(mixture: Components, p: int, x: Floats, parts: Floats, nearness: Floats) -> float:
-    """Also fills `parts` with each component's share of it. The inner loops are over components."""
-    forms, pair = mixture.forms[p], 0
-    for c in range(len(parts)):
-        nearness[c] = 0.0
-    for i in range(mixture.sizes[p] + 1):
-        first = x[i - 1] - mixture.means[p, 0, i - 1] if i else 1.0
-        for j in range(i + 1):
-            product = first * (x[j - 1] - mixture.means[p, 0, j - 1] if j else 1.0)
-            for c in range(len(parts)):
-                nearness[c] += product * forms[pair, c]
-            pair += 1
-    for c in range(len(parts)):
-        nearness[c], parts[c] = 1 / (1.0 if nearness[c] < 1 else nearness[c]), mixture.heights[p, c]
-    for _ in range(mixture.powers[p]):
-        for c in range(len(parts)):
-            parts[c] *= nearness[c]
+def _density(mixture: Components, p: int, size: int, x: Floats, parts: Floats) -> float:
+    """Also fills `parts`, which has a block to spare, with each component's share of it."""
+    centre, one, totals = mixture.means[p, 0], filled(1.0), filled(0.0)
+    for block in range(mixture.forms.shape[1]):
+        forms, base = mixture.forms[p, block], filled(0.0)
+        for i in range(size + 1):
+            row = block_of(forms, i * (i + 1) // 2)
+            for j in range(i):
+                row = row + filled(x[j] - centre[j]) * block_of(forms, i * (i + 1) // 2 + j + 1)
+            base = base + (filled(x[i - 1] - centre[i - 1]) if i else one) * row
+        base, power = at_least(base, one), one
+        for _ in range((FREEDOM + size + 1) // 2):
+            power = power * base
+        shares = block_of(mixture.heights[p], block) / power
+        set_block(parts, block, shares)
+        totals = totals + shares
+    set_block(parts, mixture.forms.shape[1], totals)
     total = 0.0
-    for c in range(len(parts)):
-        total += parts[c]
+    for c in range(BLOCK):
+        total += parts[mixture.forms.shape[1] * BLOCK + c]
     return total
 
 
 @compiled
-def densities(mixture: Components, states: Floats) -> Floats:
-    result, scratch = np.empty(states.shape[:2]), np.empty((2, mixture.heights.shape[1]))
-    parts, nearness = scratch[0], scratch[1]
+def densities(mixture: Components, sizes: Sizes, states: Floats) -> Floats:
+    result, parts = np.empty(states.shape[:2]), np.empty((mixture.heights.shape[1] + 1) * BLOCK)
     for p in range(states.shape[1]):
         for point in range(len(states)):
-            result[point, p] = _density(mixture, p, states[point, p], parts, nearness)
+            result[point, p] = _density(mixture, p, size_of(sizes, p), states[point, p], parts)
     return result
 
 
 @compiled
-def scatter(mixture: Components, uniforms: Floats, z: Floats) -> None:
+def scatter(mixture: Components, sizes: Sizes, uniforms: Floats, z: Floats) -> None:
     """Turn standard coordinates `z` into draws from the mixture, in place."""
-    for p, size in enumerate(mixture.sizes):
+    for p in range(len(sizes[0])):
+        size = size_of(sizes, p)
         for point in range(len(z)):
             c = _choose(mixture.weights[p], uniforms[point, p])
             colour(mixture.roots[p, c], z[point, p], size)
@@ -82,19 +84,20 @@ def scatter(mixture: Components, uniforms: Floats, z: Floats) -> None:
 
 @compiled
 def stray(
-    mixture: Components, whitener: Floats, states: Floats, uniforms: Floats, z: Floats
+    mixture: Components, sizes: Sizes, whitener: Floats, states: Floats, uniforms: Floats, z: Floats
 ) -> Floats:
     """Turn standard steps `z` into new states, in place; return the log Hastings ratios.
 
     A step's precision is that of a nearby component, plus that of the population.
     """
-    ratios, scratch = np.empty(z.shape[:2]), np.empty((2, mixture.heights.shape[1]))
-    root, precision, parts = np.empty(whitener.shape[1:]), np.empty(whitener.shape[1:]), scratch[0]
-    for p, size in enumerate(mixture.sizes):
+    ratios, parts = np.empty(z.shape[:2]), np.empty((mixture.heights.shape[1] + 1) * BLOCK)
+    root, precision = np.empty(whitener.shape[1:]), np.empty(whitener.shape[1:])
+    for p in range(len(sizes[0])):
+        size = size_of(sizes, p)
         fill_precision(whitener[min(p, len(whitener) - 1)], size, precision)
         for point in range(len(z)):
-            here = _density(mixture, p, states[point, p], parts, scratch[1])
-            c = _choose(parts, uniforms[point, p])
+            here = _density(mixture, p, size, states[point, p], parts)
+            c = _choose(parts[: mixture.weights.shape[1]], here * uniforms[point, p])
             forth = parts[c] / here
             for i in range(size):
                 for j in range(i + 1):
@@ -105,6 +108,29 @@ def stray(
             colour(root, z[point, p], size)
             for i in range(z.shape[2]):
                 z[point, p, i] = states[point, p, i] + z[point, p, i] * (i < size)
-            there = _density(mixture, p, z[point, p], parts, scratch[1])
+            there = _density(mixture, p, size, z[point, p], parts)
             ratios[point, p] = np.log(parts[c] / there / forth)
     return ratios
+
+
+@compiled
+def confine(states: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """Log weights: -inf for later points that are outside the box, or whose first point is.
+
+    Those are replaced by the first, in place, so that they are quick to solve.
+    """
+    log_weights = np.zeros(states.shape[:2])
+    for p in range(states.shape[1]):
+        started_inside = True
+        for point in range(len(states)):
+            inside = started_inside
+            for i in range(states.shape[2]):
+                value = states[point, p, i]
+                inside &= (lowest[p, i] <= value) & (value <= highest[p, i])
+            if not point:
+                started_inside = inside
+            elif not inside:
+                log_weights[point, p] = -np.inf
+                for i in range(states.shape[2]):
+                    states[point, p, i] = states[0, p, i]
+    return log_weights
