@@ -63,9 +63,8 @@ def population_stretch(
         "explored": np.array(evenly(sweeps.seen.explored, visits)),
         "tempered": np.array(sweeps.seen.tempered),
         "probes": np.array(sweeps.seen.probes),
-        "spread": densities.populations(np.array(evenly(commons, 20)))[2].mean(axis=(0, 1)),
-        "gradients": chain.proposals.gradients(sweeps.seen.forces),
-        "commons": densities.unlogged(np.array(commons[tune // 2 :])),
+        "gradients": np.reshape(sweeps.seen.gradients, (-1, len(chain.common))),
+        "commons": np.array(commons[tune // 2 :]),
     }
     return (
         _prefixed(DRAWS, {"common": np.array(commons[tune:]), "own": own})

@@ -15,18 +15,18 @@ from bayescov.sampler.chains import (
     proposals_in,
 )
 from bayescov.sampler.step.densities import Densities
-from bayescov.sampler.step.tuning import FEWEST_FORCES, visits_a_chain
+from bayescov.sampler.step.tuning import FEWEST_GRADIENTS, visits_a_chain
 from bayescov.support.jobs import Arrays, Jobs
 from bayescov.support.thinning import evenly
 
 # A stretch is what an interruption can lose.
 _PERSON_DRAWS_A_STRETCH = 600_000
-_MOST_PROBES = 400
+_MOST_PROBES, _POPULATIONS = 400, 80
 
 
 @threadpool_limits.wrap(1)  # threads could round differently from one machine to the next
 def _share_discoveries(
-    states: list[Arrays], found: list[list[Arrays]], seed: list[int]
+    densities: Densities, states: list[Arrays], found: list[list[Arrays]], seed: list[int]
 ) -> list[Arrays]:
     """Give every chain proposals fitted to what all of them have `found`, by stretch and chain.
 
@@ -34,26 +34,29 @@ def _share_discoveries(
     """
     shared = proposals_in(states[0])
     recent = found[len(found) // 2 :]
+    commons = np.hstack([[chain["commons"] for chain in stretch] for stretch in recent])
+    some = np.array(evenly(list(np.vstack(commons)), _POPULATIONS))
+    _, mean, covariance = (values.mean(axis=0) for values in densities.populations(some))
     probes = [one for stretch in recent for chain in stretch for one in chain["probes"]]
     if len(probes) > 2 * shared.means.shape[2]:
-        spread = np.mean([chain["spread"] for chain in found[-1]], axis=0)
-        shared.fit_likelihoods(np.array(evenly(probes, _MOST_PROBES)), spread)
+        shared.fit_likelihoods(np.array(evenly(probes, _MOST_PROBES)), covariance.mean(axis=0))
     # Old visits mislead, once a shared variable has moved.
     remembered = recent if shared.exchange.size else found
     explored = [visit for stretch in remembered for chain in stretch for visit in chain["explored"]]
     tempered = [visit for chain in found[0] for visit in chain["tempered"]]
     most = len(states) * visits_a_chain(len(shared.means))
     shared.fit_people(np.array([*evenly(explored, most), *tempered]), np.random.default_rng(seed))
+    shared.cover_population(mean, covariance, some.mean(axis=0)[densities.shared])
 
     shared.shift_rates, steps = (
         np.mean([state[name] for state in states], axis=0)
         for name in ("shift_rates", "shift_steps")
     )
-    shared.fit_shifts(np.hstack([[chain["commons"] for chain in stretch] for stretch in recent]))
+    shared.fit_shifts(densities.unlogged(commons))
     count = len(shared.shift_axes)
     shared.shift_steps = np.append(steps[:count].clip(0.5, 2), steps[count:])
     gradients = np.vstack([chain["gradients"] for stretch in recent for chain in stretch])
-    if len(gradients) >= FEWEST_FORCES:
+    if len(gradients) >= FEWEST_GRADIENTS:
         shared.fit_hmc(gradients)
     return [state | asdict(shared) | {"walk_steps": state["walk_steps"]} for state in states]
 
@@ -69,7 +72,9 @@ class Ensemble:
     def advance(self, draws: int, label: str, tune: int) -> list[list[Arrays]]:
         seed, stretches = self._seed, []
         if self._found:
-            self._states = _share_discoveries(self._states, self._found, [seed, self._stretch])
+            self._states = _share_discoveries(
+                self._densities, self._states, self._found, [seed, self._stretch]
+            )
         count = -(-draws * self._people // _PERSON_DRAWS_A_STRETCH)
         pieces, visits = (
             np.array_split(np.arange(draws), count),

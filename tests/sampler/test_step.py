@@ -4,10 +4,9 @@ import cloudpickle
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bayescov
-from bayescov.sampler.step import ridges
 from bayescov.sampler.step.effort import Effort
 from bayescov.sampler.step.layout import Layout
 from bayescov.sampler.step.learning import fit_likelihoods
@@ -46,7 +45,7 @@ def by_quadrature():
 
 
 def test_a_two_mode_target_keeps_its_weights(monkeypatch):
-    effort = replace(Effort.of(len(SQUARES)), reflections=1)  # so that every kind of move is made
+    effort = replace(Effort.of(len(SQUARES)), lattice=3)  # so that every kind of move is made
     monkeypatch.setattr(Effort, "of", lambda people: effort)
     with squares_model():
         # Through a pickle, as pm.sample hands a step to other processes.
@@ -71,17 +70,22 @@ def test_a_two_mode_target_keeps_its_weights(monkeypatch):
     assert float((posterior["gain"] ** 2).mean()) == pytest.approx(moments["gain²"], rel=0.1)
 
 
-def test_a_rigid_shift_is_aimed_along_the_ridge_that_a_cap_leaves():
-    people, cap = 4000, 2.0
+def test_a_lattice_nearly_integrates_out_a_variable_that_the_data_only_cap():
+    people, cap = 4000, 1.5
     with pm.Model(coords={"individual": range(people)}) as model:
-        x = pm.Normal("x", pm.Normal("mean"), pm.HalfNormal("sd"), dims="individual")
-        pm.Potential("near the cap", -pm.math.exp(-(((x - cap) / 0.2) ** 2)), dims="individual")
-    own, densities = np.random.default_rng(0).normal(size=(people, 1)), Layout(model).densities()
-    axes = np.eye(2) / np.sqrt([people, 2 * people])
-    chain = Chain(densities, Proposals.untuned(densities, np.zeros(2)), np.zeros(2), own, None)
-    information = ridges.resistance(chain, axes)
-    by_mean, by_sd = ridges.ridge_axes(information, axes)[0]
-    assert by_mean + cap * by_sd == pytest.approx(0, abs=0.05 * abs(by_mean))
+        x = pm.Normal("x", pm.Normal("mean", 0, 100), dims="individual")
+        pm.Potential("cap", -pm.math.log1pexp(6 * (x - cap)), dims="individual")
+    rng, grid = np.random.default_rng(0), np.linspace(-7, 7, 5001)
+    weights = stats.norm.pdf(grid) * special.expit(6 * (cap - grid))
+    own = rng.choice(grid, (people, 1), p=weights / weights.sum())
+    densities = Layout(model).densities()
+    chain = Chain(densities, Proposals.untuned(densities, np.zeros(1)), np.zeros(1), own, rng)
+    pool = chain.draw_lattice(3)
+    # About the mean, the data hold this share of the information that the people's values would.
+    exact = 1 - np.cov(grid, aweights=weights, ddof=0)
+    assert chain.curvature(pool) / people == pytest.approx(exact, abs=0.015)
+    chain.move_to(np.zeros(1), pool.states[2])
+    np.testing.assert_allclose(np.roll(chain.draw_lattice(3).states, 2, 0), pool.states, atol=1e-8)
 
 
 def test_models_that_it_cannot_sample_are_refused():

@@ -14,7 +14,7 @@ class Effort:
     walks: int = 1
     redraws: int = 2
     autoregressions: int = 2
-    reflections: int = 0
+    lattice: int = 0
     # A non-centred move costs a solve, so their rate in each direction is steered towards this
     # autocorrelation time, in sweeps.
     goal: float = 5
@@ -22,7 +22,6 @@ class Effort:
     most_shifts: float = 24  # in all directions
     rigid_share: float = 0.2
     compensated_shifts: int = 2
-    ridge_shifts: int = 0
     # Tuning and stopping.
     particle_share: float = 1.0
     rounds_together: int = 1
@@ -35,13 +34,14 @@ class Effort:
             # Thousands of people have no funnel, but can be shifted only in short steps. Their
             # population drifts for longer, and a few of them always lag.
             return cls(
-                candidates=5,
-                reflections=3,
+                candidates=4,
+                redraws=0,
+                autoregressions=1,
+                lattice=3,
                 goal=14,
-                least_rate=0.02,
-                most_shifts=2,
-                ridge_shifts=2,
-                particle_share=0.5,
+                least_rate=0.005,
+                most_shifts=0.5,
+                particle_share=0.33,
                 rounds_together=2,
                 waits_for_everyone=False,
                 precision="f4",

@@ -17,9 +17,9 @@ from bayescov.sampler.step.native.gaussians import (
     choose,
     collapse,
     condition,
+    lattice,
     pool_slopes,
     redraw_one,
-    reflect,
     transport,
 )
 from bayescov.sampler.step.native.mixtures import confine
@@ -28,6 +28,8 @@ from bayescov.solver import Floats
 
 # Past a quarter turn, so that the population overshoots: that offsets the pull of the pool.
 _TRAJECTORY = 2.6
+_NUDGE = 1e-4
+_LATTICE = 0.7  # its logistic scale, in SDs of the widened population
 _RENEWED = (0.2, 1.0)  # the share of a Crank–Nicolson proposal that is fresh noise
 
 
@@ -92,15 +94,29 @@ class Chain:
         marginal of the joint density of θ, the pools, and which candidate of each is x_i; this is a
         Gibbs step on the others.
         """
-        if not fresh:
-            return Pool(self.own[None], self.likelihood[None], np.zeros((1, len(self.own))))
         fit, trend = self.proposals, self._trend()
         states = np.concatenate([self.own[None], fit.mixture.draw(fresh, self.rng) + trend])
-        log_weights = confine(states, fit.lowest, fit.highest)
+        return self._pool(states, -fit.mixture.log_density(states - trend))
+
+    def draw_lattice(self, fresh: int) -> Pool:
+        """A pool that differs only in the variable that the swabs say least about.
+
+        Its candidates are evenly spaced quantiles of a q_i that ignores θ, so any of them would
+        give the same pool. Summing over them is a quadrature, whose error is far below that of as
+        many independent draws: θ then moves almost as if that variable had been integrated out.
+        """
+        fit, states = self.proposals, self.own[None].repeat(1 + fresh, axis=0)
+        means, roots = fit.means[:, 0] + self._trend(), fit.roots[:, 0].copy()
+        log_weights = lattice(
+            states, means, roots, self.densities.sizes, int(fit.vaguest), _LATTICE
+        )
+        return self._pool(states, log_weights)
+
+    def _pool(self, states: Floats, log_weights: Floats) -> Pool:
+        log_weights += confine(states, self.proposals.lowest, self.proposals.highest)
         solved = self.densities.likelihoods(self.common, states[1:])
         likelihood = np.concatenate([self.likelihood[None], solved])
-        log_weights += likelihood - fit.mixture.log_density(states - trend)
-        return Pool(states, likelihood, np.fmax(log_weights, -np.inf))
+        return Pool(states, likelihood, np.fmax(log_weights + likelihood, -np.inf))
 
     def _trend(self) -> Any:
         shared = self.densities.shared
@@ -124,38 +140,44 @@ class Chain:
         shares = self.densities.prior(population, pool.states) + pool.log_weights
         return population.hyperprior + collapse(shares), shares
 
-    def _force(self, pool: Pool, common: Floats) -> Floats:
+    def _gradient(self, pool: Pool, common: Floats) -> Floats:
         here = self.densities.population(common)
         slopes = pool_slopes(
             pool.states, self._collapsed(pool, here)[1], *here[1:3], self.densities.sizes
         )
-        return self.proposals.hmc_axes @ self.densities.slopes(common, *slopes)
+        return self.densities.slopes(common, *slopes)
+
+    def curvature(self, pool: Pool) -> Floats:
+        """Minus the Hessian of the collapsed log density."""
+        points = self.common + _NUDGE * np.eye(len(self.common) + 1, len(self.common))
+        *nearby, here = (self._gradient(pool, point) for point in points)
+        return np.nan_to_num((here - np.array(nearby)) / _NUDGE, posinf=0, neginf=0)
 
     def collapsed_hmc(
-        self, pool: Pool, leapfrogs: int, stride: float = 1.0
+        self, pool: Pool, axes: Floats, typical: float, leapfrogs: int
     ) -> tuple[float, Floats]:
         """Hamiltonian Monte Carlo on θ, with the choice of candidates summed out (Neal 2011).
 
         Its target is p(θ) ∏ Σ Normal(x | θ) × weight, which needs no solve and nearly integrates
         the people out. `resample` must follow, to make it a collapsed Gibbs step. Returns the
-        chance of acceptance, and a force from near the start.
+        chance of acceptance, and a gradient from near the start.
         """
-        fit, common, forces = self.proposals, self.common, []
-        step = stride * float(fit.hmc_step) * math.exp(self.rng.uniform(-0.6, 0.2))
-        momentum = self.rng.standard_normal(len(fit.hmc_axes))
+        common, gradients = self.common, []
+        step = typical * math.exp(self.rng.uniform(-0.6, 0.2))
+        momentum, drift = self.rng.standard_normal(len(axes)), step / 2 * axes
         gain = float(momentum @ momentum) / 2 - self._collapsed(pool, self.population)[0]
-        for _ in range(min(math.ceil(_TRAJECTORY / fit.hmc_step), leapfrogs)):
-            common = common + step / 2 * momentum @ fit.hmc_axes
-            forces.append(self._force(pool, common))
-            momentum += step * forces[-1]
-            common += step / 2 * momentum @ fit.hmc_axes
+        for _ in range(min(math.ceil(_TRAJECTORY / typical), leapfrogs)):
+            common = common + momentum @ drift
+            gradients.append(self._gradient(pool, common))
+            momentum += step * (axes @ gradients[-1])
+            common += momentum @ drift
         population = self.densities.population(common)
         accepted, chance = self._accepts(
             gain - float(momentum @ momentum) / 2 + self._collapsed(pool, population)[0]
         )
         if accepted:
             self.common, self.population = common, population
-        return chance, forces[0]
+        return chance, gradients[0]
 
     def random_walk(self) -> Any:
         """Random-walk Metropolis–Hastings on each x_i.
@@ -197,20 +219,6 @@ class Chain:
         if len(densities.shared):
             pull = pull - np.matvec(fit.curvature, fit.exchange @ common[densities.shared])
         return condition(fit.curvature, pull, trust, *population[1:3], densities.sizes)
-
-    def overrelax(self) -> Any:
-        """Over-relaxation (Adler 1981), with a Metropolis correction.
-
-        Each x_i is reflected through the mean of its Gaussian approximation. That depends on θ
-        alone, so the map is its own inverse and keeps volume. In turns with HMC, which overshoots
-        too, θ keeps moving one way where it would otherwise diffuse.
-        """
-        gaussians, proposed = self.approximate(self.common, self.population, 1.0), self.own.copy()
-        precision = (self.population.whitener[0] ** 2).sum(axis=0)
-        # Only along the variable that the swabs say least about, where the approximation is best.
-        column = (np.einsum("pii->i", self.proposals.curvature) / precision).argmin()
-        reflect(proposed, *gaussians, self.densities.sizes, column)
-        return self._accept_each(proposed, 0.0)
 
     def non_centred(self, shifts: Floats, trust: float) -> Floats:
         """Random-walk Metropolis on θ, partially non-centred (Papaspiliopoulos et al. 2007).

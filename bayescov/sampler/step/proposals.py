@@ -23,6 +23,7 @@ from bayescov.solver import Floats, Integers
 # Component 0 of each mixture is the widened population, which finds what the others have missed.
 _POPULATION_SHARE, _POPULATION_WIDENING = 0.05, 1.3
 _MARGIN = 0.15  # of the range that anyone has explored
+_LEAST_CURVATURE = 0.01
 _FIRST_SHIFT_RATE = 0.5
 # Few enough that the arrays of a fit stay in the processor's cache.
 _PEOPLE_AT_ONCE = 8
@@ -55,7 +56,9 @@ class Proposals:
     # Principal axes of `information`, with the shift of the population that makes up for each.
     compensated_axes: Floats
     shift_steps: Floats  # along `shift_axes`, and then along those
-    ridge_axes: Floats  # see `ridges`
+    vaguest: Integers  # the one own variable that the swabs say least about
+    lattice_axes: Floats  # for HMC over a lattice along it
+    lattice_step: Floats
     sizes: Integers
 
     @classmethod
@@ -80,7 +83,9 @@ class Proposals:
             shift_rates=np.full(len(common), _FIRST_SHIFT_RATE),
             compensated_axes=axes[shared],
             shift_steps=np.repeat([0.2, 1.0], [len(common), len(shared)]),
-            ridge_axes=np.empty((0, len(common))),
+            vaguest=np.array(0),
+            lattice_axes=np.delete(axes, shared, axis=0).copy(order="C"),
+            lattice_step=np.array(0.6),
             sizes=densities.sizes[0],
         )
         population = densities.population(common)
@@ -137,20 +142,26 @@ class Proposals:
             self.curvature[rows, :size, :size], self.pull[rows, :size] = fitted[:2]
             self.exchange[rows, :size] = fitted[2]
             self.information += fitted[3]
+        least = self.sizes.min()
+        known = (
+            np.median(self.curvature.diagonal(0, 1, 2), axis=0) / np.linalg.inv(spread).diagonal()
+        )
+        self.vaguest = np.array(known[:least].argmin())
 
     @property
     def _collapsed(self) -> Any:
         """Which common variables HMC moves: all but the shared ones."""
         return self.hmc_axes.any(axis=0)
 
-    def gradients(self, forces: list[Floats]) -> Floats:
-        """From slopes along the present `hmc_axes`."""
-        axes = self.hmc_axes[:, self._collapsed]
-        return np.linalg.solve(axes, np.reshape(forces, (len(forces), len(axes))).T).T
-
     def fit_hmc(self, gradients: Floats) -> None:
-        self.hmc_axes[:, self._collapsed] = directions_from_gradients(gradients)
+        self.hmc_axes[:, self._collapsed] = directions_from_gradients(gradients[:, self._collapsed])
         self.hmc_step = np.array(0.6)
+
+    def fit_lattice(self, curvature: Floats) -> None:
+        along = self.hmc_axes @ curvature @ self.hmc_axes.T
+        strengths, directions = np.linalg.eigh(along + along.T)
+        lengths = (abs(strengths / 2) + _LEAST_CURVATURE) ** -0.5
+        self.lattice_axes = (directions * lengths).T @ self.hmc_axes
 
     def fit_shifts(self, commons: Floats) -> None:
         """`commons` has the shape (chain, sweep, common variable), and is `unlogged`."""

@@ -18,7 +18,7 @@ _SWEEPS_BETWEEN_AUDITS, _PROBES = 10, 50
 _HMC_ACCEPTANCE, _WALK_ACCEPTANCE, _SHIFT_ACCEPTANCE = 0.75, 0.28, 0.3
 # In a funnel's neck no trajectory succeeds, which must not shrink a step whose axes are known.
 _SHORTEST_LEAPFROG = 0.3
-_LONE_STRIDE = 0.8  # without candidates, the people hold the population more tightly
+_CURVATURES, _SWEEPS_BETWEEN_CURVATURES = 6, 8
 _SHIFT_SPREAD = 0.6  # of the logarithm of its length
 
 
@@ -44,8 +44,9 @@ class Sweeps:
         self.tuner = Tuner(self.chain, self.seen, tune, self._continued) if tune else None
         met = (tune * self._continued + draws) * (len(_EXPLORING_POWERS) + self._effort.walks)
         self._done, self._tune, self._gap = 0, tune, visits and max(met // visits, 1)
+        self._curvatures: list[Floats] = []
         end = (tune + draws) * bool(visits and self._continued)
-        self._probes = range(end - 1, end // 5, -1 - end // _PROBES)
+        self._probes = range(end - 1, end // 5, -1 - end // max(min(_PROBES, visits // 4), 1))
 
     def sweep(self) -> dict[str, Any]:
         """Returns its statistics."""
@@ -67,9 +68,8 @@ class Sweeps:
             if self._done % _SWEEPS_BETWEEN_AUDITS == 0:
                 # People moved one by one, so a dependence that the first probes missed shows here.
                 chain.densities.require_unchanged(chain.common, chain.own, chain.likelihood, ...)
-            for _ in range(effort.reflections * collapsing):
-                chain.overrelax()
-                chain.collapsed_hmc(chain.draw_pool(0), effort.leapfrogs, _LONE_STRIDE)
+            if collapsing and effort.lattice:
+                self._lattice_hmc()
             if settled and len(chain.common):
                 self._shift_population()
             if self.tuner:
@@ -85,12 +85,28 @@ class Sweeps:
 
     def _collapsed_hmc(self, pool: Pool) -> None:
         fit = self.chain.proposals
-        chance, force = self.chain.collapsed_hmc(pool, self._effort.leapfrogs)
-        if (self.tuner or self._gap) and np.isfinite(force).all():
-            self.seen.forces.append(force)
+        chance, gradient = self.chain.collapsed_hmc(
+            pool, fit.hmc_axes, float(fit.hmc_step), self._effort.leapfrogs
+        )
+        if (self.tuner or self._gap) and np.isfinite(gradient).all():
+            self.seen.gradients.append(gradient)
         if self.tuner:
             step = self.tuner.adapt(fit.hmc_step, chance - _HMC_ACCEPTANCE)
             fit.hmc_step = np.maximum(step, _SHORTEST_LEAPFROG * self._continued)
+
+    def _lattice_hmc(self) -> None:
+        chain, fit = self.chain, self.chain.proposals
+        pool = chain.draw_lattice(self._effort.lattice)
+        if self.tuner and self._done % _SWEEPS_BETWEEN_CURVATURES == 0:
+            self._curvatures.append(chain.curvature(pool))
+            fit.fit_lattice(np.mean(self._curvatures[-_CURVATURES:], axis=0))
+        chance, _ = chain.collapsed_hmc(
+            pool, fit.lattice_axes, float(fit.lattice_step), self._effort.leapfrogs
+        )
+        chain.resample(pool)
+        if self.tuner:
+            step = self.tuner.adapt(fit.lattice_step, chance - _HMC_ACCEPTANCE)
+            fit.lattice_step = np.maximum(step, _SHORTEST_LEAPFROG)
 
     def _walk_and_learn(self, pool: Pool) -> None:
         chain, tuner, fit = self.chain, self.tuner, self.chain.proposals
@@ -121,11 +137,9 @@ class Sweeps:
         for axis, count in enumerate((fit.shift_rates + rng.random(size)).astype(int).tolist()):
             for _ in range(count):
                 (rigid if rng.random() < effort.rigid_share else partial).append(axis)
-        rigid += [*range(size, size + len(fit.ridge_axes))] * effort.ridge_shifts
         partial += [*range(size, size + len(fit.compensated_axes))] * effort.compensated_shifts
         if rigid:
-            sds = np.diag(np.linalg.norm(fit.shift_axes, axis=0))
-            self._shift_along(np.concatenate([sds, fit.ridge_axes]), rigid, 0.0)
+            self._shift_along(np.diag(np.linalg.norm(fit.shift_axes, axis=0)), rigid, 0.0)
         if partial:
             axes = np.concatenate([fit.shift_axes, fit.compensated_axes]) * fit.shift_steps[:, None]
             surplus = self._shift_along(axes, partial, 1.0)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayescov.sampler.step import ridges
 from bayescov.sampler.step.effort import Effort
 from bayescov.sampler.step.moves import Chain
 from bayescov.sampler.step.tempering import temper
@@ -18,8 +17,7 @@ from bayescov.support.thinning import evenly
 # people move, so that the population does not collapse onto their starting values.
 _WINDOWS = {0.03: (32, 2.0), 0.15: None, 0.33: None, 0.55: (96, 1.35), 0.85: None}
 _NUDGE = 1e-5
-_RIDGE_PROBES = 5  # of the last tuning sweeps
-_MOST_VISITS, FEWEST_FORCES = 300, 4
+_MOST_VISITS, FEWEST_GRADIENTS = 300, 4
 
 
 def visit(own: Floats, shared: Floats) -> Floats:
@@ -50,7 +48,7 @@ class Seen:
 
     explored: list[Floats] = field(default_factory=list)
     tempered: list[Floats] = field(default_factory=list)
-    forces: list[Floats] = field(default_factory=list)
+    gradients: list[Floats] = field(default_factory=list)
     probes: list[Floats] = field(default_factory=list)
 
 
@@ -61,9 +59,6 @@ class Tuner:
         self._chain, self._seen, self._done = chain, seen, 0
         self._effort, windows = Effort.of(len(chain.own)), {} if only_steps else _WINDOWS
         self._ends = {max(1, round(end * sweeps)): tempering for end, tempering in windows.items()}
-        seeks_ridges = self._effort.ridge_shifts and len(chain.proposals.hmc_axes)
-        self._ridge_probes = range(sweeps, 0, -3)[: _RIDGE_PROBES if seeks_ridges else 0]
-        self._resistances: list[Floats] = []
         if only_steps:
             self._compensate_shared()
         self._open_window()
@@ -86,19 +81,15 @@ class Tuner:
         chain, fit = self._chain, self._chain.proposals
         self._commons.append(chain.common)
         self._done += 1
-        if self._ends:
+        if self._ends and self._done % max(10 // chain.densities.width, 1) == 0:
             self._probes.append(probe(chain))
-        if self._done in self._ridge_probes:
-            self._resistances.append(ridges.resistance(chain, fit.hmc_axes))
-            axes = fit.hmc_axes * chain.densities.unlogging_slopes(chain.common)
-            fit.ridge_axes = ridges.ridge_axes(np.mean(self._resistances, axis=0), axes)
         if self._done in self._ends:
             self._refit_people()
-            if len(self._seen.forces) >= FEWEST_FORCES:
-                fit.fit_hmc(fit.gradients(self._seen.forces))
+            if len(self._seen.gradients) >= FEWEST_GRADIENTS:
+                fit.fit_hmc(np.array(self._seen.gradients))
                 fit.fit_shifts(chain.densities.unlogged(np.array(self._commons))[None])
                 fit.shift_steps[: len(chain.common)] = 1.0
-            self._seen.forces.clear()
+            self._seen.gradients.clear()
             self._open_window()
 
     def _compensate_shared(self) -> None:

@@ -289,13 +289,26 @@ def accept_each(
 
 
 @compiled
-def reflect(x: Floats, means: Floats, roots: Floats, sizes: Sizes, column: int) -> None:
-    """Mirror one coordinate of each `x` in its mean given the others, in place."""
+def lattice(
+    states: Floats, means: Floats, roots: Floats, sizes: Sizes, column: int, scale: float
+) -> Floats:
+    """Spread copies of one state along a column, in place; return -log q, but for a constant.
+
+    They are at evenly spaced quantiles of q, which wrap around. It is logistic, with the mean of
+    that coordinate given the others, and with `scale` times its SD.
+    """
+    log_weights = np.empty(states.shape[:2])
     for p in range(len(sizes[0])):
         size, slope, precision = size_of(sizes, p), 0.0, 0.0
-        for k in range(column + 1 if column < size else 0):
+        for k in range(column + 1):
             precision += roots[p, column, k] ** 2
             for j in range(k, size):
-                slope += roots[p, column, k] * roots[p, j, k] * (x[p, j] - means[p, j])
-        if precision > 0:
-            x[p, column] -= 2 * slope / precision
+                slope += roots[p, column, k] * roots[p, j, k] * (states[0, p, j] - means[p, j])
+        centre, width = states[0, p, column] - slope / precision, scale / np.sqrt(precision)
+        score = slope / precision / width
+        log_weights[0, p] = abs(score) + 2 * np.log1p(np.exp(-abs(score)))
+        for c in range(1, len(states)):
+            quantile = (1 / (1 + np.exp(-score)) + c / len(states)) % 1
+            states[c, p, column] = centre + width * np.log(quantile / (1 - quantile))
+            log_weights[c, p] = -np.log(quantile * (1 - quantile))
+    return log_weights
