@@ -45,8 +45,8 @@ def _share_discoveries(
     explored = [visit for stretch in remembered for chain in stretch for visit in chain["explored"]]
     tempered = [visit for chain in found[0] for visit in chain["tempered"]]
     most = len(states) * visits_a_chain(len(shared.means))
-    shared.fit_people(np.array([*evenly(explored, most), *tempered]), np.random.default_rng(seed))
-    shared.cover_population(mean, covariance, some.mean(axis=0)[densities.shared])
+    visits = np.array([*evenly(explored, most), *tempered])
+    shared.fit_people(visits, mean, covariance, np.random.default_rng(seed))
 
     shared.shift_rates, steps = (
         np.mean([state[name] for state in states], axis=0)

@@ -9,11 +9,12 @@ _SMALL_COHORT, _MIDDLING_COHORT, _LARGE_COHORT = 20, 150, 500  # people
 @dataclass(frozen=True)
 class Effort:
     # A sweep's moves.
-    candidates: int = 10
+    candidates: int = 8
     leapfrogs: int = 5
     walks: int = 1
-    redraws: int = 2
-    autoregressions: int = 2
+    # One more of each of these two where people have many variables.
+    redraws: int = 1
+    autoregressions: int = 1
     lattice: int = 0
     # A non-centred move costs a solve, so their rate in each direction is steered towards this
     # autocorrelation time, in sweeps.
@@ -36,7 +37,6 @@ class Effort:
             return cls(
                 candidates=4,
                 redraws=0,
-                autoregressions=1,
                 lattice=3,
                 goal=14,
                 least_rate=0.005,
@@ -48,7 +48,7 @@ class Effort:
             )
         if people <= _SMALL_COHORT:
             # Solves are nearly free, and funnels are deep.
-            return cls(walks=3, redraws=6, least_rate=1.0, most_shifts=48)
+            return cls(walks=3, redraws=5, autoregressions=2, least_rate=1.0, most_shifts=48)
         if people <= _MIDDLING_COHORT:
             return cls()
         # The population drifts for longer, and waits for its people rather than for shifts.

@@ -29,7 +29,7 @@ from bayescov.solver import Floats
 # Past a quarter turn, so that the population overshoots: that offsets the pull of the pool.
 _TRAJECTORY = 2.6
 _NUDGE = 1e-4
-_LATTICE = 0.7  # its logistic scale, in SDs of the widened population
+_LATTICE = 0.8  # its logistic scale, in SDs of the widened population
 _RENEWED = (0.2, 1.0)  # the share of a Crank–Nicolson proposal that is fresh noise
 
 

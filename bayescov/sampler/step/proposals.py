@@ -22,6 +22,9 @@ from bayescov.solver import Floats, Integers
 
 # Component 0 of each mixture is the widened population, which finds what the others have missed.
 _POPULATION_SHARE, _POPULATION_WIDENING = 0.05, 1.3
+# The last components are other people's second explanations, which this person may have too.
+_BORROWED, _BORROWED_SHARE, _BORROWED_BLUR = 5, 0.06, 0.2
+_OWN = slice(1, 1 + COMPONENTS)
 _MARGIN = 0.15  # of the range that anyone has explored
 _LEAST_CURVATURE = 0.01
 _FIRST_SHIFT_RATE = 0.5
@@ -64,7 +67,7 @@ class Proposals:
     @classmethod
     def untuned(cls, densities: Densities, common: Floats) -> Self:
         people, size, shared = densities.people, densities.width, densities.shared
-        axes, components = np.eye(len(common)) / np.sqrt(people), 1 + COMPONENTS
+        axes, components = np.eye(len(common)) / np.sqrt(people), 1 + COMPONENTS + _BORROWED
         proposals = cls(
             curvature=np.zeros((people, size, size)),
             pull=np.zeros((people, size)),
@@ -89,7 +92,7 @@ class Proposals:
             sizes=densities.sizes[0],
         )
         population = densities.population(common)
-        proposals.cover_population(population.mean, population.covariance, common[shared])
+        proposals._cover_population(population.mean, population.covariance, common[shared])
         return proposals
 
     def groups(self, most: int) -> Iterator[tuple[Integers, int]]:
@@ -98,8 +101,7 @@ class Proposals:
             people = np.flatnonzero(self.sizes == size)
             yield from ((people[i : i + most], size) for i in range(0, len(people), most))
 
-    def cover_population(self, mean: Floats, covariance: Floats, shared: Floats) -> None:
-        vars(self).pop("mixture", None)
+    def _cover_population(self, mean: Floats, covariance: Floats, shared: Floats) -> None:
         centres = mean - self.trend @ shared
         for rows, size in self.groups(len(self.sizes)):
             self.means[rows, 0, :size] = centres[rows, :size]
@@ -111,25 +113,54 @@ class Proposals:
         """Of own - trend @ shared."""
         return Mixture(self.weights, self.means, self.roots, self.sizes)
 
-    def fit_people(self, visits: Floats, rng: np.random.Generator) -> None:
-        """`visits` (visit, person, column) are laid out by `tuning.visit`."""
+    def fit_people(
+        self, visits: Floats, mean: Floats, covariance: Floats, rng: np.random.Generator
+    ) -> None:
+        """`visits` (visit, person, column) are laid out by `tuning.visit`.
+
+        `mean` and `covariance` are those of the population.
+        """
         vars(self).pop("mixture", None)
         width = self.means.shape[2]
         shared = visits[:, 0, width:].astype(float)
         for rows, size in self.groups(_PEOPLE_AT_ONCE):
             states = visits[:, rows, :size].swapaxes(0, 1).astype(float)
             trend = fit_trend(states, shared)
-            self.means[rows, 0, :size] += (self.trend[rows, :size] - trend) @ shared.mean(axis=0)
             self.trend[rows, :size] = trend
             fitted = fit_with_fringe(states - shared @ trend.mT, rng)
-            self.means[rows, 1:, :size] = fitted.means
-            self.roots[rows, 1:, :size, :size] = fitted.roots
-            self.weights[rows, 1:] = (1 - _POPULATION_SHARE) * fitted.weights
+            self.means[rows, _OWN, :size] = fitted.means
+            self.roots[rows, _OWN, :size, :size] = fitted.roots
+            self.weights[rows, _OWN] = (1 - _POPULATION_SHARE - _BORROWED_SHARE) * fitted.weights
         self.weights[:, 0] = _POPULATION_SHARE
         least, most = visits[..., :width].min(axis=0), visits[..., :width].max(axis=0)
         unused = np.where(np.arange(width) < self.sizes[:, None], 0, np.inf)
         margin = _MARGIN * (most.max(axis=0) - least.min(axis=0)) + unused
-        self.lowest, self.highest = least - margin, most + margin
+        self._cover_population(mean, covariance, shared.mean(axis=0))
+        self._borrow(rng)
+        borrowed = self.means[:, _OWN.stop :] + (self.trend @ shared.mean(axis=0))[:, None]
+        self.lowest = np.minimum(least, borrowed.min(axis=1)) - margin
+        self.highest = np.maximum(most, borrowed.max(axis=1)) + margin
+
+    def _borrow(self, rng: np.random.Generator) -> None:
+        """Offer everyone a few components that lie far from the population and their owner's rest.
+
+        A remote explanation that one person's chain has found is then soon tried for all.
+        """
+        for rows, size in self.groups(len(self.sizes)):
+            centre, root = self.means[rows, :1, :size], self.roots[rows, 0, :size, :size]
+            offsets = self.means[rows, _OWN, :size] - centre
+            z = offsets @ root
+            usual = z[np.arange(len(rows)), self.weights[rows, _OWN].argmax(axis=1), None]
+            remoteness = np.minimum(np.vecdot(z, z), np.vecdot(z - usual, z - usual))
+            for slot in range(_OWN.stop, _OWN.stop + _BORROWED):
+                scores = remoteness**3 / rng.exponential(size=remoteness.shape)
+                who, which = np.unravel_index(scores.argmax(), scores.shape)
+                theirs = self.roots[rows[who], 1 + which, :size, :size]
+                narrow, wide = np.linalg.inv([theirs @ theirs.T, root[who] @ root[who].T])
+                self.means[rows, slot, :size] = centre[:, 0] + offsets[who, which]
+                self.roots[rows, slot, :size, :size] = root_of(narrow + _BORROWED_BLUR**2 * wide)
+                remoteness = np.minimum(remoteness, ((z - z[who, which]) ** 2).sum(axis=2))
+        self.weights[:, _OWN.stop :] = _BORROWED_SHARE / _BORROWED
 
     def fit_likelihoods(self, probes: Floats, spread: Floats) -> None:
         """`probes` (probe, person, column) are laid out by `tuning.probe`."""

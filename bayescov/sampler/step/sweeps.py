@@ -14,7 +14,7 @@ from bayescov.solver import Floats, failed_solves
 # Powers of the weights with which candidates are picked to learn from. The flatter ones favour
 # near misses, through which rare explanations are found.
 _EXPLORING_POWERS = (1.0, 1.0, 0.7, 0.5)
-_SWEEPS_BETWEEN_AUDITS, _PROBES = 10, 50
+_SWEEPS_BETWEEN_AUDITS, _PROBES, _FEW_VARIABLES = 10, 50, 4
 _HMC_ACCEPTANCE, _WALK_ACCEPTANCE, _SHIFT_ACCEPTANCE = 0.75, 0.28, 0.3
 # In a funnel's neck no trajectory succeeds, which must not shrink a step whose axes are known.
 _SHORTEST_LEAPFROG = 0.3
@@ -53,6 +53,7 @@ class Sweeps:
         chain, effort, failures = self.chain, self._effort, failed_solves()
         if self._done >= self._tune:
             self.tuner = None
+        wide = chain.densities.width > _FEW_VARIABLES
         settled = not self.tuner or self.tuner.population_may_move
         collapsing = settled and len(chain.proposals.hmc_axes) > 0 and effort.leapfrogs > 0
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
@@ -61,9 +62,9 @@ class Sweeps:
                 self._collapsed_hmc(pool)
             jumped = chain.resample(pool)
             self._walk_and_learn(pool)
-            for _ in range(effort.redraws):
+            for _ in range(effort.redraws and effort.redraws + wide):
                 chain.redraw()
-            for _ in range(effort.autoregressions):
+            for _ in range(effort.autoregressions and effort.autoregressions + wide):
                 chain.crank_nicolson()
             if self._done % _SWEEPS_BETWEEN_AUDITS == 0:
                 # People moved one by one, so a dependence that the first probes missed shows here.

@@ -122,7 +122,7 @@ class Tuner:
                 chain.rng,
             )
             seen.tempered = list(visit(states, chain.common[densities.shared]))
-        fit.fit_people(np.array([*evenly(seen.explored, _MOST_VISITS), *seen.tempered]), chain.rng)
-        fit.cover_population(mean, covariance, recent.mean(axis=0)[densities.shared])
+        visits = np.array([*evenly(seen.explored, _MOST_VISITS), *seen.tempered])
+        fit.fit_people(visits, mean, covariance, chain.rng)
         # The latest half stays, so that an explanation once found is not soon forgotten.
         del seen.explored[: len(seen.explored) // 2]
