@@ -8,6 +8,7 @@ import pymc as pm
 import xarray as xr
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.pytensorf import find_rng_nodes, replace_rng_nodes, reseed_rngs
+from pytensor.tensor.random.basic import HalfNormalRV
 
 from bayescov.cohort import Cohort
 from bayescov.model.hierarchical import hierarchical_model
@@ -34,6 +35,15 @@ def labelled(model: pm.Model, arrays: Arrays) -> xr.Dataset:
     return data.assign_coords(coords)
 
 
+def _many(rv: Any, draws: int) -> Any:
+    if not isinstance(rv.owner.op, HalfNormalRV):
+        return change_dist_size(rv, draws, expand=True)
+    # PyTensor would draw these from scipy.stats, which takes half a second to import.
+    low, scale = rv.owner.op.dist_params(rv.owner)
+    size = rv.owner.op.size_param(rv.owner)
+    return low + abs(_many(pm.Normal.dist(0, scale, size=size), draws))
+
+
 def sample_prior(
     cohort: Cohort, settings: HierarchicalSettings, draws: int, seed: Any, individuals: bool = True
 ) -> xr.Dataset:
@@ -49,7 +59,7 @@ def sample_prior(
         values = pm.draw([model[name] for name in names], max(draws, 2), rng, mode="FAST_COMPILE")
     else:  # these variables are independent, so each is drawn at once
         free = [rv for rv in model.free_RVs if rv.name in names]
-        batches = replace_rng_nodes([change_dist_size(rv, draws, expand=True) for rv in free])
+        batches = replace_rng_nodes([_many(rv, draws) for rv in free])
         reseed_rngs(find_rng_nodes(batches), int(rng.integers(2**63)))
         drawn = constant_values(batches)
         shapes = {rv: x.shape[1:] for rv, x in zip(free, drawn, strict=True)}

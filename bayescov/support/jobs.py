@@ -12,7 +12,7 @@ import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Self
@@ -140,11 +140,17 @@ class Jobs:
         """Whether local processes are running."""
         return self.scheduler is None and self._executor is not None
 
-    def spread[T](self, calls: Sequence[Callable[[], T]]) -> list[T]:
-        """Quick work that is not worth keeping: on local workers if they are running, else here."""
+    def spread[T](
+        self, calls: Sequence[Callable[[], T]], meanwhile: Callable[[], Any] = lambda: None
+    ) -> list[T]:
+        """Quick work that is not worth keeping: on local workers if they are running, else here.
+
+        This process first calls `meanwhile`.
+        """
         if not self.has_workers:
+            meanwhile()
             return [call() for call in calls]
-        results = dict(self._elsewhere(dict(enumerate(calls))))
+        results = dict(self._elsewhere(dict(enumerate(calls)), cache(meanwhile)))
         return [results[i] for i in range(len(calls))]
 
     def map(
@@ -187,14 +193,17 @@ class Jobs:
                 self.stop()
         return self._elsewhere(calls)
 
-    def _elsewhere[K, T](self, calls: Mapping[K, Callable[[], T]]) -> Iterator[tuple[K, T]]:
+    def _elsewhere[K, T](
+        self, calls: Mapping[K, Callable[[], T]], meanwhile: Callable[[], Any] = lambda: None
+    ) -> Iterator[tuple[K, T]]:
         """Results as they finish. When a worker is killed, new ones take over, once."""
         waiting = dict(calls)
         for attempt in range(2):
             if waiting and self._executor is None:
                 self._start_cluster() if self.scheduler else self._start_processes(len(waiting))
             try:
-                for key, result in (self._shared if self._helping else self._sent)(dict(waiting)):
+                send = self._shared if self._helping else self._sent
+                for key, result in send(dict(waiting), meanwhile):
                     yield key, result
                     del waiting[key]
                 return
@@ -207,11 +216,16 @@ class Jobs:
             "again with fewer --cores; it resumes from the jobs that had finished."
         )
 
-    def _sent[K, T](self, calls: Mapping[K, Callable[[], T]]) -> Iterator[tuple[K, T]]:
+    def _sent[K, T](
+        self, calls: Mapping[K, Callable[[], T]], meanwhile: Callable[[], Any]
+    ) -> Iterator[tuple[K, T]]:
         futures = {self._executor.submit(call): key for key, call in calls.items()}
+        meanwhile()
         return ((futures[future], future.result()) for future in as_completed(futures))
 
-    def _shared[K, T](self, calls: Mapping[K, Callable[[], T]]) -> Iterator[tuple[K, T]]:
+    def _shared[K, T](
+        self, calls: Mapping[K, Callable[[], T]], meanwhile: Callable[[], Any]
+    ) -> Iterator[tuple[K, T]]:
         """A thread for each worker hands it one call at a time, and this process takes the rest."""
         executor, couriers = self._executor, ThreadPoolExecutor(self._workers - 1)
         futures: dict[Future[T], K] = {
@@ -219,6 +233,7 @@ class Jobs:
             for key, call in calls.items()
         }
         try:
+            meanwhile()
             for future in list(futures)[self._workers - 1 :]:
                 if future.cancel():
                     key = futures.pop(future)

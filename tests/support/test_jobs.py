@@ -174,7 +174,7 @@ def test_an_interrupted_hierarchical_fit_resumes_to_the_same_draws(tmp_path, mon
 
     whole = bayescov.fit_hierarchical(cohort, **options)
     monkeypatch.setattr(ensemble, "population_stretch", failing_once)
-    monkeypatch.setattr(fit, "report_in", lambda *_, **__: None)
+    monkeypatch.setattr(fit, "report_in", lambda *arguments: arguments[-1]())
     with pytest.raises(KeyboardInterrupt):
         bayescov.fit_hierarchical(cohort, out=tmp_path / "run", **options)
     resumed = bayescov.fit_hierarchical(cohort, out=tmp_path / "run", **options)

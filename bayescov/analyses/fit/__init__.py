@@ -97,7 +97,7 @@ def fit_hierarchical(
     sampling = Sampling(seed, draws, chains, sampler)
     with Jobs(cores, scheduler, progress) as jobs:
         if sampler == "population":
-            report = ["bayescov.analyses.fit.hierarchical_sections", "h5netcdf"] * (out is not None)
+            report = [f"{__name__}.hierarchical_sections"] * (out is not None)
             jobs.prepare(chains, "bayescov.sampler.chains", *report)
         from bayescov.analyses.fit.running import fit
         from bayescov.model.choosing import read_problem

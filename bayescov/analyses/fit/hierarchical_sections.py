@@ -23,7 +23,7 @@ from bayescov.analyses.fit.findings.residuals import residuals
 from bayescov.analyses.fit.findings.sampling import convergence, nuts_diagnostics
 from bayescov.analyses.fit.findings.shrinkage import shrinkage
 from bayescov.analyses.fit.findings.vpc import predictive_check
-from bayescov.analyses.fit.prediction_sections import covariate_sections, reinfection_sections
+from bayescov.analyses.fit.prediction_sections import covariate_sections
 from bayescov.evaluation.loo import cross_validation
 from bayescov.report.findings import INTERVAL, Finding
 from bayescov.report.page import Illustration, Section
@@ -89,7 +89,3 @@ def pooling(run: HierarchicalRun) -> Iterator[Section]:
 def explanations(run: HierarchicalRun) -> Iterator[Section]:
     modes = two_modes(run)
     yield _section(run, modes, *[plot_modes] * (not modes.table.empty))
-
-
-TITLE = "Hierarchical"
-PARTS: tuple[Any, ...] = (sampling, population, checks, pooling, explanations, reinfection_sections)

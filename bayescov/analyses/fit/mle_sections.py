@@ -1,7 +1,6 @@
 """The parts of a maximum-likelihood fit's report."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from bayescov.analyses.fit.figures.mle import plot_profile_intervals, plot_profiles, plot_waterfalls
 from bayescov.analyses.fit.findings.mle import identifiability, multi_start, on_bounds
@@ -30,7 +29,3 @@ def optima(run: MleRun) -> Iterator[Section]:
             Illustration("profiles", plot_profiles(run), profiles),
         ],
     )
-
-
-TITLE = "Maximum-likelihood"
-PARTS: tuple[Any, ...] = (optima,)

@@ -1,23 +1,32 @@
 """The page by which a fit is judged."""
 
-from collections.abc import Callable, Iterable
+import pickle
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import chain
 from pathlib import Path
+from pkgutil import resolve_name
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from bayescov.analyses.fit.findings.mle import estimate_summary
 from bayescov.analyses.fit.findings.overview import data_used, provenance, verdict
 from bayescov.analyses.fit.findings.population import population_estimates
-from bayescov.analyses.fit.people_sections import people_sections
 from bayescov.report.findings import Finding
 from bayescov.report.page import Rendered, Section, join, render
-from bayescov.run import MleRun, Run, load_run
+from bayescov.run import MleRun, Run
 from bayescov.run.folder import require_writable
 from bayescov.support.jobs import Jobs
 
-type Part = Callable[[Any], Iterable[Section]]
+# By name, so that workers can start on them before this process has imported matplotlib.
+_FIRST_PART = "people_sections:people_sections"
+_MLE_PARTS = ("mle_sections:optima",)
+_HIERARCHICAL_PARTS = (
+    *(f"hierarchical_sections:{name}" for name in ("sampling", "population", "checks")),
+    *(f"hierarchical_sections:{name}" for name in ("pooling", "explanations")),
+    "prediction_sections:reinfection_sections",
+)
 
 
 def headline(run: Run) -> list[Finding]:
@@ -27,24 +36,43 @@ def headline(run: Run) -> list[Finding]:
 
 
 @lru_cache(1)
-def _opened(folder: Path, created: str) -> "_Saved":
-    return _Saved(load_run(folder))
+def _unpickled(file: Path) -> "_Handed":
+    return _Handed(pickle.loads(file.read_bytes()), file)
 
 
 @dataclass(frozen=True)
-class _Saved:
-    """A run that a worker reads from its folder, once, instead of being sent it with each part."""
+class _Handed:
+    """A run that a worker reads from `file`, once, instead of being sent it with each part."""
 
     run: Run
+    file: Path
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self.run.path is None:
-            return _Saved, (self.run,)
-        return _opened, (self.run.path, self.run.details["created"])
+        return _unpickled, (self.file,)
 
 
-def _part(saved: _Saved, part: Part, folder: Path, pdf: bool) -> list[Rendered]:
-    return render(folder, part(saved.run), pdf)
+def _part(handed: _Handed, name: str, folder: Path, pdf: bool) -> list[Rendered]:
+    return render(folder, resolve_name(f"{__package__}.{name}")(handed.run), pdf)
+
+
+def _parts(run: Run, folder: Path, pdf: bool, jobs: Jobs, save: Callable[[], Any]) -> list[Any]:
+    """Workers draft them beside the folder, which only appears once this process has saved it."""
+    others = _MLE_PARTS if isinstance(run, MleRun) else _HIERARCHICAL_PARTS
+    # The last parts take longer than the first, so starting with them evens out the work.
+    names = _FIRST_PART, *others[::-1]
+    if not jobs.has_workers:
+        save()
+        first, *rest = (_part(_Handed(run, folder), name, folder, pdf) for name in names)
+        return [first, *rest[::-1]]
+    folder = folder.resolve()
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=folder.parent, prefix=f".{folder.name}.") as scratch:
+        handed, drafts = _Handed(run, Path(scratch, "run")), Path(scratch, "report")
+        handed.file.write_bytes(pickle.dumps(run))
+        first, *rest = jobs.spread([partial(_part, handed, n, drafts, pdf) for n in names], save)
+        for draft in drafts.iterdir():
+            draft.rename(folder / draft.name)
+    return [first, *rest[::-1]]
 
 
 def _trust(judgement: Finding, sections: list[Rendered]) -> Finding:
@@ -61,25 +89,24 @@ def _trust(judgement: Finding, sections: list[Rendered]) -> Finding:
     return replace(judgement, sentence=f"{line} No check objects to the model.")
 
 
-def report_in(folder: Path, run: Run, pdf: bool, jobs: Jobs | None = None) -> Path:
-    """The workers of `jobs` share the work; they read the run from its folder."""
+def report_in(
+    folder: Path,
+    run: Run,
+    pdf: bool,
+    jobs: Jobs | None = None,
+    save: Callable[[], Any] = lambda: None,
+) -> Path:
+    """This process calls `save` first, while any workers of `jobs` begin."""
     require_writable(folder)
-    # Imported here, so that a maximum-likelihood report loads no sampler.
-    if isinstance(run, MleRun):
-        from bayescov.analyses.fit.mle_sections import PARTS, TITLE
-    else:
-        from bayescov.analyses.fit.hierarchical_sections import PARTS, TITLE
-    # The last parts take longer than the first, so starting with them evens out the work.
-    order = people_sections, *PARTS[::-1]
-    calls = [partial(_part, _Saved(run), part, folder, pdf) for part in order]
-    (opening, fits), *parts = (jobs or Jobs()).spread(calls)
+    (opening, fits), *parts = _parts(run, folder, pdf, jobs or Jobs(), save)
     judgement, estimates = headline(run)
     findings = judgement, estimates, data_used(run), provenance(run)
     *brief, data, closing = render(folder, map(Section, findings), pdf)
-    sections = [opening, *brief, fits, data, *chain(*parts[::-1]), closing]
+    sections = [opening, *brief, fits, data, *chain(*parts), closing]
+    kind = "Maximum-likelihood" if isinstance(run, MleRun) else "Hierarchical"
     return join(
         folder / "report.html",
-        f"{TITLE} fit of {run.cohort.name}",
+        f"{kind} fit of {run.cohort.name}",
         sections,
         ": ".join(filter(None, [f"Model {run.settings.name}", run.settings.description])) + ".",
         run.cohort.synthetic,

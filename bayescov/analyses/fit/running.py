@@ -1,6 +1,8 @@
 """Fits, from data to a saved run with its report."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,17 +26,20 @@ def fit[R: (MleRun, HierarchicalRun)](
     folder = None if out is None else Path(out)
     if folder is not None:
         require_replaceable(folder)
-    with jobs:
-        identity = work_identity(cohort, settings, *options)
-        with progress_store(folder, identity) as store, jobs.keeping(store):
-            announce(jobs, cohort, settings)
-            run = method(cohort, settings, *options, jobs)
-            if folder is None:
-                return run
-            run = save_run(run, folder)
+    identity = work_identity(cohort, settings, *options)
+    with jobs, ExitStack() as unsaved:
+        unsaved.enter_context(jobs.keeping(unsaved.enter_context(progress_store(folder, identity))))
+        announce(jobs, cohort, settings)
+        run = method(cohort, settings, *options, jobs)
+        if folder is None:
+            return run
 
         from bayescov.analyses.fit.page import report_in
 
+        def save() -> None:
+            save_run(run, folder)
+            unsaved.close()
+
         jobs.console.print("Writing the report")
-        report_in(folder, run, pdf, jobs)
-    return run
+        report_in(folder, run, pdf, jobs, save)
+    return replace(run, path=folder)

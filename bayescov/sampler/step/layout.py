@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.initial_point import make_initial_point_fn
+from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.transforms import LogTransform
 from pytensor.graph import ancestors, graph_replace
 from pytensor.tensor.random.basic import MvNormalRV, NormalRV
@@ -29,6 +29,17 @@ def _columns(shapes: dict[str, tuple[int, ...]]) -> Columns:
     }
 
 
+def _initial_point(model: pm.Model) -> dict[str, Any]:
+    graphs = make_initial_point_expression(
+        free_rvs=model.free_RVs,
+        rvs_to_transforms=model.rvs_to_transforms,
+        initval_strategies=model.rvs_to_initial_values,
+        return_transformed=True,
+    )
+    names = (model.rvs_to_values[rv].name for rv in model.free_RVs)
+    return dict(zip(names, constant_values(graphs), strict=True))
+
+
 class Layout:
     """`own` is a matrix with a row a person, of the free variables whose first dim is "individual".
 
@@ -37,7 +48,8 @@ class Layout:
     person's columns affect nothing.
     """
 
-    def __init__(self, model: pm.Model) -> None:
+    def __init__(self, model: pm.Model, point: dict[str, Any] | None = None) -> None:
+        """`point` is the model's initial one, which only bayescov's own models can do without."""
         self.model, self.unit = model, "host" if "host" in model.coords else "individual"
         self.own_rvs = [rv for rv in model.free_RVs if self.leading_dim(rv) == self.unit]
         self._require_gaussian_people()
@@ -45,7 +57,7 @@ class Layout:
         own_values, common_values = (
             [model.rvs_to_values[rv] for rv in rvs] for rvs in (self.own_rvs, common_rvs)
         )
-        self._default = make_initial_point_fn(model=model, return_transformed=True)(0)
+        self._default = point or _initial_point(model)
         shapes = {name: np.shape(value) for name, value in self._default.items()}
         self.people = int(shapes[own_values[0].name][0])
         self.own_columns = _columns({v.name: shapes[v.name][1:] for v in own_values})

@@ -34,7 +34,7 @@ class PopulationStep(BlockedStep):
         if vars is not None and len(vars) != len(model.value_vars):
             raise InputError("PopulationStep samples all of a model's free variables together.")
         self.vars = model.value_vars
-        self.layout = Layout(model)
+        self.layout = Layout(model, model.initial_point(0))
         # PyMC keeps every variable, so unused ones have to be sampled too.
         self.layout.sizes[:] = self.layout.own.type.shape[1]
         # A user's own terms may need PyTensor's rewrites, and their data may yet change.

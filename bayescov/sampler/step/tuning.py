@@ -15,7 +15,7 @@ from bayescov.support.thinning import evenly
 # Fractions of the tuning sweeps after which proposals are fitted again, with the number of
 # particles to temper and the widening of the population that they start from. Until the first, only
 # people move, so that the population does not collapse onto their starting values.
-_WINDOWS = {0.03: (32, 2.0), 0.15: None, 0.33: None, 0.55: (96, 1.35), 0.85: None}
+_WINDOWS = {0.03: (32, 2.0), 0.15: None, 0.33: None, 0.55: (72, 1.35), 0.85: None}
 _NUDGE = 1e-5
 _MOST_VISITS, FEWEST_GRADIENTS = 300, 4
 
