@@ -51,3 +51,30 @@ def median_seconds(*functions, rounds=30, calls=5):
         return timed(lambda: [function() for _ in range(calls)])[0] / calls
 
     return np.median([[several(function) for function in functions] for _ in range(rounds)], axis=0)
+
+
+def nutpie_sampler(cohort, settings, start):
+    """Once compiled: a function from draws and a time limit to seconds and a posterior, or None."""
+    import nutpie
+
+    from bayescov.model.hierarchical import hierarchical_model
+    from bayescov.sampler.groups import saved_variables
+
+    model = hierarchical_model(cohort, settings)
+    compiled = nutpie.compile_pymc_model(
+        model,
+        initial_points=start,
+        jitter_rvs={model["partial_corr"], model["noise_sd"]},
+        var_names=saved_variables(model),
+        freeze_model=True,
+    )
+
+    def sample(draws, limit):
+        options = {"chains": 4, "cores": 2, "seed": 1, "progress_bar": False, "blocking": False}
+        sampler = nutpie.sample(compiled, draws=draws, tune=400, **options)
+        try:
+            return sampler.wait(timeout=limit)["posterior"].to_dataset()[saved_variables(model)]
+        except TimeoutError:
+            return sampler.cancel()
+
+    return lambda draws, limit=None: timed(lambda: sample(draws, limit))

@@ -18,7 +18,6 @@ FITS = [
     ("ke2022", "hierarchical"),
     ("hakki2022", "hierarchical"),
     ("wagstaffe2024", "hierarchical"),
-    ("ke2022", "extended"),
 ]
 WITHOUT = {
     "nothing": {},

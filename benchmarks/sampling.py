@@ -5,9 +5,7 @@ import time
 import numpy as np
 import xarray as xr
 
-from bayescov.model.hierarchical import hierarchical_model
 from bayescov.run.run import pooled_draws
-from bayescov.sampler.chains import saved_variables
 from bayescov.sampler.convergence import diagnose, meets_limits
 from bayescov.sampler.posterior import sample_posterior
 from bayescov.sampler.sampling import Sampling
@@ -31,26 +29,6 @@ def report(name, posterior, seconds, ours=None):
         flush=True,
     )
     return rate
-
-
-def run_nutpie(start):
-    import nutpie
-
-    model = hierarchical_model(KE, SETTINGS)
-    jittered = {model["partial_corr"], model["noise_sd"]}
-    compiled = nutpie.compile_pymc_model(
-        model,
-        initial_points=start,
-        jitter_rvs=jittered,
-        var_names=saved_variables(model),
-        freeze_model=True,
-    )
-    seconds, tree = common.timed(
-        lambda: nutpie.sample(
-            compiled, draws=1000, tune=400, chains=4, cores=2, seed=1, progress_bar=False
-        )
-    )
-    return tree["posterior"].to_dataset()[saved_variables(model)], seconds
 
 
 def numpyro_chain(chain, draws):
@@ -118,7 +96,8 @@ def main():
     rates = np.log10(np.stack([pooled[name].values for name in SETTINGS.varying], axis=2))
     draws["log_sigma"] = np.log(pooled["sigma"].values)
     start = {name: values[0] for name, values in (draws | {"log10_rates": rates}).items()}
-    report("nutpie on our Op, with tuning", *run_nutpie(start), ours)
+    seconds, posterior = common.nutpie_sampler(KE, SETTINGS, start)(1000)
+    report("nutpie on our Op, with tuning", posterior, seconds, ours)
 
     draws |= {"rates": rates, "factor": np.linalg.cholesky(pooled["pop_corr"].values)}
     with Jobs(cores=2) as jobs:

@@ -58,18 +58,19 @@ class Newcomers:
     draws: xr.Dataset  # laid out like a run's; `source` is the position of the population's draw
     log_evidence: Floats  # of each person's swabs, under the population
     effective_draws: Floats
+    traits: Floats  # the draws as the population has them: (draw, person, trait)
 
 
-class _Prior:
+class Prior:
     """For each population draw, the Gaussian of the new people's traits."""
 
-    def __init__(self, population: Population, new: Cohort) -> None:
+    def __init__(self, population: Population, new: Cohort, linked: bool = False) -> None:
         self._settings, self._new, draws = population.settings, new, population.draws
         self._shared = draws[list(self._settings.shared)]
         self._own = (
             circumstances(population.cohort, self._settings, draws, new) | population.imposed
         )
-        self._links = Links.of(new, linked=False)
+        self._links = Links.of(new, linked=linked)
         terms = covariate_terms(self._settings, population.cohort)
         means = [
             trait_means(self._settings, draws) + trait_shifts(self._settings, draws, terms, row)
@@ -131,13 +132,13 @@ class _Prior:
 
 def before_swabs(population: Population, new: Cohort, rng: np.random.Generator) -> xr.Dataset:
     """Draws for the new people from the population alone."""
-    prior = _Prior(population, new)
+    prior = Prior(population, new)
     which = rng.integers(len(prior.mean), size=DRAWS)
     return prior.labelled(prior.draw(which, rng), which)
 
 
 def _condition(population: Population, new: Cohort, rng: np.random.Generator) -> Newcomers:
-    prior = _Prior(population, new)
+    prior = Prior(population, new)
 
     def likelihood(states: Floats) -> Floats:
         return prior.log_likelihood(
@@ -166,6 +167,7 @@ def _condition(population: Population, new: Cohort, rng: np.random.Generator) ->
         prior.labelled(states[rows, people], which[rows]),
         total - np.log(_CANDIDATES),
         1 / np.exp(2 * (log_weights - total)).sum(axis=0),
+        states[rows, people],
     )
 
 
@@ -179,4 +181,5 @@ def given_swabs(population: Population, new: Cohort, rng: np.random.Generator) -
         xr.concat([part.draws for part in parts], "individual").assign_coords(draw=range(DRAWS)),
         np.concatenate([part.log_evidence for part in parts]),
         np.concatenate([part.effective_draws for part in parts]),
+        np.hstack([part.traits for part in parts]),
     )

@@ -35,7 +35,7 @@ def _share_discoveries(
     shared = proposals_in(states[0])
     recent = found[len(found) // 2 :]
     commons = np.hstack([[chain["commons"] for chain in stretch] for stretch in recent])
-    some = np.array(evenly(list(np.vstack(commons)), _POPULATIONS))
+    some = np.array(evenly(list(commons.reshape(-1, commons.shape[2])), _POPULATIONS))
     _, mean, covariance = (values.mean(axis=0) for values in densities.populations(some))
     probes = [one for stretch in recent for chain in stretch for one in chain["probes"]]
     if len(probes) > 2 * shared.means.shape[2]:

@@ -186,7 +186,6 @@ class Jobs:
         calls = {name: partial(_alone, function, *job) for name, job in jobs.items()}
         if self.scheduler is None:
             workers = self._useful_workers(len(jobs))
-            self._helping &= workers > 1 or self._executor is not None
             if workers <= 1 and not self._executor:
                 return ((name, function(*job)) for name, job in jobs.items())
             if workers > self._workers:
@@ -250,7 +249,7 @@ class Jobs:
         import loky  # unlike multiprocessing, it needs no __main__ guard in users' scripts
 
         _start_quiet_tracker()
-        self._workers = self._useful_workers(jobs)
+        self._workers = max(self._useful_workers(jobs), 1 + self._helping)
         self._executor = loky.ProcessPoolExecutor(
             self._workers - self._helping,
             initializer=_serve,

@@ -3,16 +3,22 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
+import simulated
 import xarray as xr
 from reference import RATES
 from scipy import stats
 
 import bayescov
 from bayescov.evaluation.synthetic import example_cohort, example_tables
+from bayescov.model.choosing import read_problem, usable_swabs
+from bayescov.model.hierarchical import hierarchical_model
 from bayescov.model.predictive import expected_values
-from bayescov.model.settings import read_settings
+from bayescov.model.settings import HierarchicalSettings, read_settings
 from bayescov.sampler.convergence import judge, scalar_draws
+from bayescov.sampler.starting import starting_point
 from bayescov.sampler.step import effort
+from bayescov.sampler.step.layout import Layout
+from bayescov.solver import op
 from bayescov.support.files import csv_text, read_csv
 from bayescov.support.locations import bundled
 
@@ -32,6 +38,45 @@ def test_ke_converges_on_the_reference_posterior(ke_posterior):
         np.testing.assert_allclose(posterior[name].std(["chain", "draw"]), sds, rtol=0.2)
     assert float(posterior["pop_corr"][..., 0, 1].mean()) == pytest.approx(-0.51, abs=0.05)
     assert float(np.exp(posterior["noise_mean"]).mean()) == pytest.approx(3.8, abs=0.06)
+
+
+def test_hakkis_remote_explanation_is_found_for_all_three_who_have_it(data_dir):
+    run = bayescov.fit_hierarchical("hakki2022", draws=400, cores=1)
+    shares = (run.posterior["d_B"] > 30).mean(["chain", "draw"]).to_series()
+    assert set(shares.index[shares > 0.05]) == {"8", "23", "57"}
+
+
+def _studies(every_option):
+    trial = simulated.trial(3, {"placebo": 0.0, "drug": 0.6}, 0)
+    pairs = simulated.pairs(4, 0.7, 3.0, 1.0, timed=lambda person: person % 2, seed=1)
+    options = simulated.OPTIONS | {"infection": "n", "interval": "gap"}
+    return {
+        "every option": every_option,
+        "trial": (bayescov.read_cohort(trial, **simulated.OPTIONS, arm="arm"), "trial"),
+        "reinfection": (bayescov.read_cohort(pairs, **options), "reinfection"),
+    }
+
+
+@pytest.mark.parametrize(
+    "name", ["hierarchical", "extended", "piecewise-linear", "every option", "trial", "reinfection"]
+)
+def test_the_tapes_give_the_density_of_the_pymc_model(name, every_option, monkeypatch):
+    # Without its rewrites PyTensor would solve with sensitivities, and so take other steps.
+    monkeypatch.setattr(op, "viral_load", lambda solver, *x: op.CohortSolve(solver, False)(*x))
+    data, choice = _studies(every_option).get(name, ("example", name))
+    cohort, settings = read_problem(HierarchicalSettings, data, choice, None)
+    cohort, rng = usable_swabs(cohort, settings), np.random.default_rng(0)
+    layout = Layout(hierarchical_model(cohort, settings))
+    layout.sizes[:] = layout.own.type.shape[1]
+    densities, exact = layout.densities(), layout.model.compile_logp(mode="FAST_COMPILE")
+    assert not densities.populations.calls
+    for _ in range(3):
+        common, own = layout.start(starting_point(cohort, settings, rng))
+        common += rng.normal(0, 0.03, common.shape)
+        (double,) = densities.data.in_double(common[None], own[None])[0]
+        found = densities.log_density(densities.population(common), own, double)
+        assert found == pytest.approx(exact(layout.point(common, own)), rel=1e-10)
+        np.testing.assert_allclose(densities.likelihood(common, own), double, rtol=1e-3, atol=0.01)
 
 
 def test_the_example_recovers_its_stored_truth(example_posterior):

@@ -75,7 +75,7 @@ def test_a_lattice_nearly_integrates_out_a_variable_that_the_data_only_cap():
     with pm.Model(coords={"individual": range(people)}) as model:
         x = pm.Normal("x", pm.Normal("mean", 0, 100), dims="individual")
         pm.Potential("cap", -pm.math.log1pexp(6 * (x - cap)), dims="individual")
-    rng, grid = np.random.default_rng(0), np.linspace(-7, 7, 5001)
+    rng, grid = np.random.default_rng(0), np.linspace(-7, 7, 5000)
     weights = stats.norm.pdf(grid) * special.expit(6 * (cap - grid))
     own = rng.choice(grid, (people, 1), p=weights / weights.sum())
     densities = Layout(model).densities()
@@ -170,3 +170,18 @@ def test_a_quadratic_likelihood_is_recovered_from_its_slopes():
     found = fit_likelihoods(probes[None], 2, spread)
     for value, truth in zip(found[:3], (curvature, pull, exchange), strict=True):
         np.testing.assert_allclose(value[0], truth, rtol=0.1)
+
+
+def test_one_persons_remote_explanation_is_proposed_to_everyone():
+    with pm.Model(coords={"individual": range(12)}) as model:
+        x = pm.Normal("x", pm.Normal("mean"), dims="individual")
+        pm.Normal("y", x, observed=np.zeros(12), dims="individual")
+    rng, proposals = (
+        np.random.default_rng(0),
+        Proposals.untuned(Layout(model).densities(), np.zeros(1)),
+    )
+    visits = rng.normal(0, 0.5, (600, 12, 1))
+    visits[:150, 3] = rng.normal(7, 0.1, (150, 1))
+    proposals.fit_people(visits, np.zeros((1, 1)), np.ones((1, 1, 1)), rng)
+    assert (abs(proposals.mixture.draw(4000, rng) - 7) < 0.5).mean(axis=0).min() > 0.005
+    assert proposals.highest.min() > 7.5

@@ -76,3 +76,12 @@ def test_more_evaluations_than_fit_in_memory_at_once():
     tape = record({x: (2,), y: (9000,)}, [pt.exp(y) * x[1]])
     one, many = normal(3, 1, 2), normal(4, 11, 9000)
     np.testing.assert_allclose(tape(one, many)[0], np.exp(many) * one[0, 1])
+
+
+def test_logarithms_are_right_to_rounding_for_any_number():
+    x, usual = pt.vector("x"), np.exp(normal(5, 4000) * np.repeat([1e-9, 0.1, 5, 150], 1000))
+    values = np.append(usual, [1, 0, -1, 5e-324, 1e-310, 1.7e308, np.inf, -np.inf, np.nan])
+    with np.errstate(all="ignore"):
+        exact = np.log(values)
+    found = record({x: values.shape}, [pt.log(x)])(values[None])[0][0]
+    np.testing.assert_allclose(found, exact, rtol=1e-15)

@@ -8,7 +8,9 @@ from reference import RATES, cycles_apart, refractory, schuh
 
 import bayescov
 from bayescov.ode import REFRACTORY, SCHUH
-from bayescov.solver import LoadSolver, solve, tsit5
+from bayescov.ode.catalogue import EXTENDED
+from bayescov.solver import NO_EVENTS, Event, Events, LoadSolver, failed_solves, solve, tsit5
+from bayescov.solver.batches import BatchedSolve, suits_single_precision
 
 LOW, HIGH = np.array([2, -10, -4]), np.array([3, -4, 0])
 DAYS = np.linspace(0.25, 30, 120)
@@ -37,6 +39,46 @@ def test_the_fitting_tolerance_holds_at_thousands_of_points():
     exact = solve(SCHUH, DAYS, dict(zip(RATES, rates.T, strict=True)), tolerance=1e-10).states["V"]
     load = at_days(LoadSolver.of(SCHUH, RATES), rates)[..., 0]
     assert cycles_apart(load, exact)[exact >= 1].max() < 0.01
+
+
+def in_single_precision(solver, parameters, days=DAYS, events=NO_EVENTS):
+    """As two sets, each of half the people."""
+    assert suits_single_precision(solver.system)
+    half = len(parameters) // 2
+    batched = BatchedSolve(solver, np.arange(half + 1) * len(days), events, single=True)
+    return batched(parameters.reshape(2, half, -1), np.tile(days, (2, half))).reshape(-1, len(days))
+
+
+def test_single_precision_keeps_to_the_same_tolerance():
+    rates = box(3000, seed=1)
+    exact = solve(SCHUH, DAYS, dict(zip(RATES, rates.T, strict=True)), tolerance=1e-10).states["V"]
+    load = in_single_precision(LoadSolver.of(SCHUH, RATES), rates)
+    assert cycles_apart(load, exact)[exact >= 1].max() < 0.01
+    assert cycles_apart(load, exact).max() < 0.05
+    assert np.float32(1e-40) * np.float32(2) > 0  # subnormal numbers are kept again
+
+
+def test_virus_that_falls_out_of_single_precision_still_grows_back():
+    system = EXTENDED.extended(events={"block": {"epsilon": "amount"}})
+    solver, days = (
+        LoadSolver.of(system, ("p_V", "d_I"), {"p_B": 1e-12, "p_W": 1e-5, "delay": 1}),
+        DAYS * 3,
+    )
+    rates = np.column_stack([np.full(40, 500.0), np.linspace(0.5, 6, 40)])
+    course = Events.of(system, 20, [Event("block", 3, 1.0), Event("block", 33, 0.0)])
+    edges, before = np.arange(41) * len(days), failed_solves()
+    exact = solver(rates, np.tile(days, 40), edges, events=course.repeated(2)).reshape(40, -1)
+    assert exact[-1, days > 40].max() > 1e5  # from 1e-70
+    load = in_single_precision(solver, rates, days, course)
+    assert cycles_apart(load[exact > 0], exact[exact > 0]).max() < 0.02
+    assert not load[exact == 0].any()
+    assert failed_solves() == before
+
+
+def test_other_equations_stay_in_double_precision():
+    changed = SCHUH.extended(equations={"B": "p_B * (S_0 - S)"})
+    assert not suits_single_precision(changed)
+    assert not suits_single_precision(REFRACTORY)
 
 
 def test_day_150_at_the_authors_estimates(data_dir):

@@ -181,3 +181,34 @@ def test_an_interrupted_hierarchical_fit_resumes_to_the_same_draws(tmp_path, mon
     assert len(calls) == 6 + 1
     assert resumed.tree.identical(whole.tree)
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
+
+
+def test_a_prepared_process_takes_a_share_of_the_work_and_first_does_its_own(tmp_path):
+    def meet(i):
+        (tmp_path / str(os.getpid())).touch()
+        while len(list(tmp_path.iterdir())) < 2:
+            time.sleep(0.02)
+        return i, os.getpid()
+
+    own = []
+    with Jobs(cores=2) as jobs:
+        jobs.prepare(4)
+        results = jobs.spread([partial(meet, i) for i in range(5)], lambda: own.append("done"))
+        (worker,) = jobs._executor._processes
+    assert [i for i, _ in results] == list(range(5))
+    assert {process for _, process in results} == {os.getpid(), worker}
+    assert own == ["done"]
+
+
+def test_a_prepared_process_replaces_its_killed_worker(tmp_path):
+    def fragile(i, parent):
+        if os.getpid() != parent and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return {"i": i}
+
+    with Jobs(cores=2) as jobs:
+        jobs.prepare(3)
+        results = jobs.map(fragile, {str(i): (i, os.getpid()) for i in range(3)}, "")
+    assert (tmp_path / "died").exists()
+    assert [result["i"] for result in results] == [0, 1, 2]

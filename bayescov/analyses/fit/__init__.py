@@ -97,7 +97,11 @@ def fit_hierarchical(
     sampling = Sampling(seed, draws, chains, sampler)
     with Jobs(cores, scheduler, progress) as jobs:
         if sampler == "population":
-            report = [f"{__name__}.hierarchical_sections"] * (out is not None)
+            report = [
+                f"{__name__}.{name}_sections"
+                for name in ("hierarchical", "people", "prediction")
+                if out
+            ]
             jobs.prepare(chains, "bayescov.sampler.chains", *report)
         from bayescov.analyses.fit.running import fit
         from bayescov.model.choosing import read_problem

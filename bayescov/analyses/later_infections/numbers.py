@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from scipy.special import logsumexp
 
+from bayescov.analyses.later_infections.knowing import log_evidence_knowing
 from bayescov.cohort import Cohort
 from bayescov.evaluation.folds import (
     PEER,
@@ -16,15 +15,10 @@ from bayescov.evaluation.folds import (
     mean_by_swab,
     piecewise_peer,
 )
-from bayescov.model.covariates import covariate_terms, design_matrix
 from bayescov.model.inheritance import Links
-from bayescov.model.noise import SwabNoise
-from bayescov.model.population import trait_factors, trait_means, trait_shifts, with_inheritance
-from bayescov.model.predictive import expected_values
 from bayescov.model.settings import HierarchicalSettings
-from bayescov.prediction.newcomers import DRAWS, Population, given_swabs
+from bayescov.prediction.newcomers import given_swabs
 from bayescov.report.findings import Finding, Status
-from bayescov.solver import Floats
 from bayescov.support.errors import InputError
 from bayescov.support.jobs import Arrays, Jobs
 
@@ -34,48 +28,7 @@ _IMPOSED = {
     "the paper's 2× infectivity": {"escape": 0.0, "recall": 1.0, "infectivity": 2.0},
     "the paper's 50% escape": {"escape": 0.5, "recall": 1.0, "infectivity": 1.0},
 }
-_PAIRINGS, _CLEAR = 12, 2.0
-
-
-def _standardised(population: Population, pair: Cohort, people: xr.Dataset, row: int) -> Floats:
-    """One infection's log10 rates as standard normals, each under its own population draw."""
-    settings, own = population.settings, people.isel(individual=row)
-    draws, size = population.draws.isel(draw=own["source"].values), len(settings.individual)
-    terms = covariate_terms(settings, population.cohort)
-    shifts = trait_shifts(settings, draws, terms, design_matrix(terms, pair.covariates)[row])
-    rates = np.log10([own[name].values for name in settings.individual]).T
-    whitener = np.linalg.inv(trait_factors(settings, draws)[:, :size, :size])
-    return np.matvec(whitener, rates - (trait_means(settings, draws) + shifts)[:, :size])
-
-
-def _gain_from_earlier(
-    population: Population, pair: Cohort, people: xr.Dataset, rng: np.random.Generator
-) -> float:
-    """log p(later | earlier) − log p(later), by reweighting draws that were made for each alone."""
-    settings, links = population.settings, Links.of(pair)
-    later = int(links.earlier.argmax())
-    z, z_earlier = (_standardised(population, pair, people, row) for row in (later, 1 - later))
-    share = population.draws["repeatability"].values[people["source"].values[:, [later]]]
-
-    def log_likelihood(both: xr.Dataset) -> Floats:
-        expected, sigma = (
-            expected_values(pair, settings, both),
-            both["sigma"].values[:, pair.person],
-        )
-        by_swab = SwabNoise.of(pair, settings).log_likelihood(pair.swabs, expected, sigma)
-        return by_swab[:, pair.person == later].sum(axis=1)
-
-    alone, weights = log_likelihood(people), []
-    for _ in range(_PAIRINGS):
-        rows = np.tile(np.arange(DRAWS)[:, None], 2)
-        rows[:, 1 - later] = rng.permutation(DRAWS)
-        both = people.map(lambda x, rows=rows: x.copy(data=x.values[rows, [0, 1]]))
-        both["sigma"].values[:, later] = both["sigma"].values[:, 1 - later]
-        z_before = z_earlier[rows[:, 1 - later]]
-        prior = z**2 - (z - share * z_before) ** 2 / (1 - share**2) - np.log1p(-(share**2))
-        linked = log_likelihood(with_inheritance(settings, both, links))
-        weights.append(prior.sum(axis=1) / 2 + linked - alone)
-    return float(logsumexp(weights) - np.log(_PAIRINGS * DRAWS))
+_CLEAR = 2.0
 
 
 def _fold(
@@ -94,14 +47,15 @@ def _fold(
         result[name] = given_swabs(replace(population, imposed=values), later, rng).log_evidence
     before = links.earlier[links.later]
     if (before >= 0).any():
-        earlier = given_swabs(population, held_out.select(names[before[before >= 0]]), rng).draws
+        firsts = held_out.select(names[before[before >= 0]])
+        earlier = given_swabs(population, firsts, rng)
     for i in np.flatnonzero(before >= 0):
-        own = found.draws.isel(individual=[i]), earlier.sel(individual=[names[before[i]]])
-        pair = held_out.select([later.ids[i], names[before[i]]])
-        people = xr.concat(own, "individual").sel(individual=pair.ids)
-        result[KNOWING][i] = found.log_evidence[i] + _gain_from_earlier(
-            population, pair, people, rng
+        pair, j = (
+            held_out.select([later.ids[i], names[before[i]]]),
+            firsts.ids.index(names[before[i]]),
         )
+        known = earlier.traits[:, j], earlier.draws["source"].values[:, j]
+        result[KNOWING][i] = log_evidence_knowing(population, pair, known, found.traits[:, i], rng)
     return result
 
 

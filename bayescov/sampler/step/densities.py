@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescov.sampler.step.native.gaussians import log_densities, whiteners
+from bayescov.sampler.step.native.gaussians import log_density, whiteners
 from bayescov.sampler.step.native.sizes import Sizes
 from bayescov.sampler.tape.tape import Tape
 from bayescov.solver import Floats, Integers
@@ -28,7 +28,7 @@ class Population(NamedTuple):
 
 @dataclass
 class Densities:
-    """The log density is the hyperprior, plus each person's `prior` and `likelihood`.
+    """The log density is the hyperprior, plus each person's Gaussian and `likelihood`.
 
     `Layout` makes it from a PyMC model, and says what `common` and `own` are.
     """
@@ -55,18 +55,17 @@ class Densities:
         hyperprior, mean, covariance = self.populations(common[None])
         return Population(hyperprior.item(), mean[0], whiteners(covariance[0]), covariance[0])
 
-    def slopes(self, common: Floats, by_mean: Floats, by_covariance: Floats) -> Floats:
-        """Of the hyperprior plus a term with these slopes, just after `population(common)`."""
-        weights = np.concatenate([1.0, by_mean, by_covariance], axis=None)
+    def slopes(self, common: Floats, weights: Floats) -> Floats:
+        """Of Σ weight × output of `populations`, just after `population(common)`."""
         if not self.populations.calls:
             return self.populations.slopes(weights)
         points = common + _NUDGE * np.eye(len(common) + 1, len(common))
         values = np.hstack([x.reshape(len(points), -1) for x in self.populations(points)])
         return (values[:-1] - values[-1]) @ weights / _NUDGE
 
-    def prior(self, population: Population, candidates: Floats) -> Floats:
-        """Of each person's own variables. `candidates` has the shape (candidate, person, size)."""
-        return log_densities(candidates, population.mean, population.whitener, self.sizes)
+    def log_density(self, population: Population, own: Floats, likelihood: Floats) -> float:
+        people = log_density(own, likelihood, population.mean, population.whitener, self.sizes)
+        return population.hyperprior + people
 
     def likelihood(self, common: Floats, own: Floats) -> Floats:
         return self.data(common[None], own[None])[0][0]

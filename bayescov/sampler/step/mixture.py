@@ -64,14 +64,13 @@ class Mixture:
         return np.log(densities(self._components, self._sizes, np.ascontiguousarray(states)))
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        (people, _, width), nu = self.means.shape, freedom_of(self._sizes[0])
-        # Chi-squared with six degrees of freedom, and with a seventh where it is needed.
-        squares = -2 * np.log(rng.random((3, count, people)).prod(axis=0))
-        if (nu > FREEDOM).any():
-            squares += (nu - FREEDOM) * rng.standard_normal((count, people)) ** 2
-        stretch = np.sqrt(nu / squares)
-        draws = rng.standard_normal((count, people, width)) * stretch[..., None]
-        scatter(self._components, self._sizes, rng.random((count, people)), draws)
+        (people, _, width), odd = self.means.shape, int((self._sizes[0] % 2).any())
+        draws = rng.standard_normal((count, people, width))
+        chances = (
+            rng.random((count, people, 1 + FREEDOM // 2)),
+            rng.standard_normal((odd * count, people)),
+        )
+        scatter(self._components, self._sizes, *chances, draws)
         return draws
 
     def step(

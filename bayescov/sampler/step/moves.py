@@ -64,10 +64,7 @@ class Chain:
         self.own, self.likelihood = own, self.densities.likelihood(common, own)
 
     def log_density(self) -> float:
-        return self.population.hyperprior + (self._prior(self.own) + self.likelihood).sum()
-
-    def _prior(self, own: Floats, population: Population | None = None) -> Floats:
-        return self.densities.prior(population or self.population, own[None])[0]
+        return self.densities.log_density(self.population, self.own, self.likelihood)
 
     def _accepts(self, log_ratio: float) -> tuple[bool, float]:
         probability = 0.0 if math.isnan(log_ratio) else math.exp(min(log_ratio, 0.0))
@@ -124,10 +121,8 @@ class Chain:
 
     def pick(self, pool: Pool, power: float = 1.0) -> tuple[Any, Any]:
         """An index that selects one candidate a person, by this power of Normal(x | θ) × weight."""
-        scores = power * (self.densities.prior(self.population, pool.states) + pool.log_weights)
-        collapse(scores)
-        people = scores.shape[1]
-        return choose(scores, self.rng.random(people)), np.arange(people)
+        shares = self._collapsed(pool, self.population, power)[1]
+        return choose(shares, self.rng.random(len(self.own))), np.arange(len(self.own))
 
     def resample(self, pool: Pool) -> Any:
         """Its second half: a Gibbs step on which candidate is x_i, in any explanation."""
@@ -135,17 +130,21 @@ class Chain:
         self.own, self.likelihood = pool.states[chosen], pool.likelihood[chosen]
         return chosen[0] > 0
 
-    def _collapsed(self, pool: Pool, population: Population) -> tuple[float, Floats]:
+    def _collapsed(
+        self, pool: Pool, population: Population, power: float = 1.0
+    ) -> tuple[float, Floats]:
         """The log density of θ summed over the pool, and each candidate's share in it."""
-        shares = self.densities.prior(population, pool.states) + pool.log_weights
-        return population.hyperprior + collapse(shares), shares
+        total, shares = collapse(
+            pool.states, pool.log_weights, power, *population[1:3], self.densities.sizes
+        )
+        return population.hyperprior + total, shares
 
     def _gradient(self, pool: Pool, common: Floats) -> Floats:
         here = self.densities.population(common)
         slopes = pool_slopes(
             pool.states, self._collapsed(pool, here)[1], *here[1:3], self.densities.sizes
         )
-        return self.densities.slopes(common, *slopes)
+        return self.densities.slopes(common, slopes)
 
     def curvature(self, pool: Pool) -> Floats:
         """Minus the Hessian of the collapsed log density."""
@@ -163,14 +162,15 @@ class Chain:
         chance of acceptance, and a gradient from near the start.
         """
         common, gradients = self.common, []
-        step = typical * math.exp(self.rng.uniform(-0.6, 0.2))
-        momentum, drift = self.rng.standard_normal(len(axes)), step / 2 * axes
+        steps = typical * math.exp(self.rng.uniform(-0.6, 0.2)) * axes
+        momentum = self.rng.standard_normal(len(axes))
         gain = float(momentum @ momentum) / 2 - self._collapsed(pool, self.population)[0]
+        common = common + momentum @ steps / 2
         for _ in range(min(math.ceil(_TRAJECTORY / typical), leapfrogs)):
-            common = common + momentum @ drift
             gradients.append(self._gradient(pool, common))
-            momentum += step * (axes @ gradients[-1])
-            common += momentum @ drift
+            momentum += steps @ gradients[-1]
+            common += momentum @ steps
+        common -= momentum @ steps / 2
         population = self.densities.population(common)
         accepted, chance = self._accepts(
             gain - float(momentum @ momentum) / 2 + self._collapsed(pool, population)[0]
@@ -242,7 +242,7 @@ class Chain:
             if not math.isfinite(log_jacobian):
                 continue
             likelihood = densities.likelihood(common, own)
-            proposed = population.hyperprior + (self._prior(own, population) + likelihood).sum()
+            proposed = densities.log_density(population, own, likelihood)
             accepted, chances[i] = self._accepts(gain + log_jacobian + proposed - current)
             if accepted:
                 self.common, self.population, before = common, population, after

@@ -134,7 +134,9 @@ class Sweeps:
 
     def _shift_population(self) -> None:
         fit, rng, effort = self.chain.proposals, self.chain.rng, self._effort
-        size, rigid, partial = len(fit.shift_rates), [], []
+        size = len(fit.shift_rates)
+        rigid: list[int] = []
+        partial: list[int] = []
         for axis, count in enumerate((fit.shift_rates + rng.random(size)).astype(int).tolist()):
             for _ in range(count):
                 (rigid if rng.random() < effort.rigid_share else partial).append(axis)

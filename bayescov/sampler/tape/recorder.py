@@ -22,6 +22,7 @@ class Recorder:
         self._runs: list[tuple[int, int, int]] = []
         self._constants: dict[float, int] = {}
         self._calls: dict[int, tuple[Callable[..., Floats], list[Integers]]] = {}
+        self._shapes: list[tuple[int, ...]] = []
         self._known: dict[Any, Integers] = {}
         self.constant([0, 1])
 
@@ -36,6 +37,7 @@ class Recorder:
         return np.arange(first, self._size)
 
     def input(self, shape: tuple[int, ...]) -> Integers:
+        self._shapes.append(shape)
         return self._append(_INPUT, int(np.prod(shape))).reshape(shape)
 
     def constant(self, values: Any) -> Integers:
@@ -116,7 +118,8 @@ class Recorder:
 
     def tape(self, outputs: list[Integers]) -> Tape:
         needed = np.zeros(self._size, dtype=bool)
-        for slots in (ZERO, *outputs):
+        needed[ZERO] = True  # which stands for operands that are not used
+        for slots in outputs:
             needed[slots] = True
         for number, (operation, first, end) in reversed(list(enumerate(self._runs))):
             if operation >= 0:
@@ -148,7 +151,7 @@ class Recorder:
             np.ascontiguousarray(operands, dtype=np.uint32),
             [np.array(rows, dtype=np.int64).reshape(-1, 6) for rows in runs],
             calls,
-            inputs,
+            list(zip(inputs, self._shapes, strict=True)),
             [np.asarray(place[slots]) for slots in outputs],
         )
 

@@ -31,13 +31,14 @@ class Tape:
     operands: Any
     runs: list[Integers]  # before, between and after the calls
     calls: list[Call]
-    inputs: list[slice]
+    inputs: list[tuple[slice, tuple[int, ...]]]  # with their shapes
     outputs: list[Integers]
     _memories: Floats = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         memory = np.pad(self.constants, (0, SPARE))
         self._memories = np.tile(memory, (max(_SLOTS_AT_ONCE // len(memory), 1), 1))
+        self._views: dict[int, tuple[Floats, list[Floats], list[Floats]]] = {}
         self._flat_outputs = np.concatenate([slots.ravel() for slots in self.outputs])
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -64,17 +65,24 @@ class Tape:
                 for result, part in zip(results, parts, strict=True):
                     result[rows] = part
             return results
-        memories = self._memories[:count]
-        for slots, x in zip(self.inputs, inputs, strict=True):
-            memories[:, slots] = x.reshape(len(x), -1)
-        for runs, (function, arguments, result) in zip(self.runs, self.calls, strict=False):
+        memories, places, results = self._views.get(count) or self._view(count)
+        for place, x in zip(places, inputs, strict=True):
+            place[...] = x
+        for runs, call, result in zip(self.runs, self.calls, results, strict=False):
             play(memories, self.operands, runs)
-            found = function(*[memories.take(slots, 1) for slots in arguments])
-            memories[:, result] = found.reshape(count, -1)
+            found = call.function(*[memories.take(slots, 1) for slots in call.arguments])
+            result[...] = found.reshape(count, -1)
         play(memories, self.operands, self.runs[-1])
         return [memories.take(slots, 1) for slots in self.outputs]
+
+    def _view(self, count: int) -> tuple[Floats, list[Floats], list[Floats]]:
+        """So many memories, and where in them the inputs and the results of calls go."""
+        memories = self._memories[:count]
+        places = [memories[:, at].reshape(count, *shape, copy=False) for at, shape in self.inputs]
+        self._views[count] = memories, places, [memories[:, call.result] for call in self.calls]
+        return self._views[count]
 
     def slopes(self, weights: Floats) -> Floats:
         """Of Σ weight × output by the first input, where it was last played. Needs no `calls`."""
         arguments = self._memories[0], self.operands, self.runs[0], self._flat_outputs, weights
-        return rewind(*arguments)[self.inputs[0]]
+        return rewind(*arguments)[self.inputs[0][0]]

@@ -5,7 +5,7 @@ import simulated
 from scipy.special import logsumexp
 
 import bayescov
-from bayescov.analyses.later_infections.numbers import _gain_from_earlier
+from bayescov.analyses.later_infections.knowing import log_evidence_knowing
 from bayescov.model.noise import SwabNoise
 from bayescov.model.population import repeat_cohort
 from bayescov.model.predictive import expected_values
@@ -48,7 +48,9 @@ def test_what_the_earlier_infection_adds_against_brute_force(run):
     pair, rng = run.cohort.select(["P2/1", "P2/2"]), np.random.default_rng(0)
     pair = pair.without(~pair.swabs["time"].isin([7, 10]), "test")
     population = Population(run.cohort, run.settings, population_draws(run, 200))
-    found = _gain_from_earlier(population, pair, given_swabs(population, pair, rng).draws, rng)
+    each = given_swabs(population, pair, rng)
+    earlier = each.traits[:, 0], each.draws["source"].values[:, 0]
+    found = log_evidence_knowing(population, pair, earlier, each.traits[:, 1], rng)
 
     many = population.draws.isel(draw=np.arange(60_000) % 200)
     people = repeat_cohort(run.cohort, run.settings, many, rng, pair)
@@ -58,8 +60,7 @@ def test_what_the_earlier_infection_adds_against_brute_force(run):
         people["sigma"].values[:, pair.person],
     )
     given_first = logsumexp(by_swab.sum(axis=1)) - logsumexp(by_swab[:, :2].sum(axis=1))
-    alone = given_swabs(population, pair.select(["P2/2"]), rng).log_evidence[0]
-    assert found + alone == pytest.approx(given_first, abs=0.12)
+    assert found == pytest.approx(given_first, abs=0.06)
 
 
 def test_held_out_later_infections_are_not_first_ones(run, tmp_path):

@@ -78,38 +78,54 @@ def _squared_distance(x: Floats, centre: Floats, whitener: Floats, size: int) ->
     return total
 
 
-@compiled
-def log_densities(states: Floats, mean: Floats, whitener: Floats, sizes: Sizes) -> Floats:
-    """Of `states` (candidate, person, size)."""
-    result, height = np.empty(states.shape[:2]), 0.0
+@internal
+def _add_log_densities(
+    states: Floats, mean: Floats, whitener: Floats, sizes: Sizes, result: Floats
+) -> None:
+    height = 0.0
     for p in range(len(sizes[0])):
         size = size_of(sizes, p)
         centre, white = mean[min(p, len(mean) - 1)], whitener[min(p, len(whitener) - 1)]
         if p == 0 or len(whitener) > 1 or size != size_of(sizes, p - 1):
             height = _height(white, size)
         for c in range(len(states)):
-            result[c, p] = height - _squared_distance(states[c, p], centre, white, size) / 2
-    return result
+            result[c, p] += height - _squared_distance(states[c, p], centre, white, size) / 2
 
 
 @compiled
-def collapse(log_weights: Floats) -> float:
-    """Σ over people of log Σ over candidates of the weights, which become shares, in place."""
-    found, product = 0.0, 1.0
+def log_density(x: Floats, fit: Floats, mean: Floats, whitener: Floats, sizes: Sizes) -> float:
+    """Of everyone's `x`, with their log-likelihoods `fit`."""
+    result, total = fit.copy(), 0.0
+    _add_log_densities(x[None], mean, whitener, sizes, result[None])
+    for value in result:
+        total += value
+    return total
+
+
+@compiled
+def collapse(
+    states: Floats, pool: Floats, power: float, mean: Floats, whitener: Floats, sizes: Sizes
+) -> tuple[float, Floats]:
+    """Σ over people of log Σ over candidates of (Normal × weight)^power; and each one's share.
+
+    `states` has the shape (candidate, person, size), and `pool` holds their log weights.
+    """
+    log_weights, found, product = pool.copy(), 0.0, 1.0
+    _add_log_densities(states, mean, whitener, sizes, log_weights)
     for p in range(log_weights.shape[1]):
         peak, total = log_weights[0, p], 0.0
         for c in range(1, len(log_weights)):
             peak = max(peak, log_weights[c, p])
         for c in range(len(log_weights)):
-            gap = log_weights[c, p] - peak
+            gap = power * (log_weights[c, p] - peak)
             log_weights[c, p] = 0.0 if gap < -37 else 1.0 if gap == 0 else np.exp(gap)
             total += log_weights[c, p]
         for c in range(len(log_weights)):
             log_weights[c, p] /= total
-        found, product = found + peak, product * total
+        found, product = found + power * peak, product * total
         if product > 1e200:
             found, product = found + np.log(product), 1.0
-    return found + np.log(product)
+    return found + np.log(product), log_weights
 
 
 @compiled
@@ -145,9 +161,11 @@ def _add_covariance_slopes(
 @compiled
 def pool_slopes(
     states: Floats, shares: Floats, mean: Floats, whitener: Floats, sizes: Sizes
-) -> tuple[Floats, Floats]:
-    """Of Σ share × log Normal(state), by the mean and by the covariance."""
-    by_mean, by_covariance = np.zeros(mean.shape), np.zeros(whitener.shape)
+) -> Floats:
+    """Of hyperprior + Σ share × log Normal(state): by it, the mean and the covariance, in a row."""
+    slopes = np.zeros(1 + mean.size + whitener.size)
+    slopes[0], by_mean = 1.0, slopes[1 : 1 + mean.size].reshape(mean.shape)
+    by_covariance = slopes[1 + mean.size :].reshape(whitener.shape)
     precision, scatter = np.empty(whitener.shape[1:]), np.zeros(whitener.shape[1:])
     total, count = np.empty(mean.shape[1]), 0
     for p in range(len(sizes[0])):
@@ -172,7 +190,7 @@ def pool_slopes(
         if p + 1 == len(sizes[0]) or len(whitener) > 1 or size != size_of(sizes, p + 1):
             _add_covariance_slopes(precision, scatter, count, size, by_covariance[w])
             count = 0
-    return by_mean, by_covariance
+    return slopes
 
 
 @compiled
@@ -308,7 +326,7 @@ def lattice(
         score = slope / precision / width
         log_weights[0, p] = abs(score) + 2 * np.log1p(np.exp(-abs(score)))
         for c in range(1, len(states)):
-            quantile = (1 / (1 + np.exp(-score)) + c / len(states)) % 1
+            quantile = max((1 / (1 + np.exp(-score)) + c / len(states)) % 1, 1e-16)
             states[c, p, column] = centre + width * np.log(quantile / (1 - quantile))
             log_weights[c, p] = -np.log(quantile * (1 - quantile))
     return log_weights

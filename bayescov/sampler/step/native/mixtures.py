@@ -71,15 +71,25 @@ def densities(mixture: Components, sizes: Sizes, states: Floats) -> Floats:
 
 
 @compiled
-def scatter(mixture: Components, sizes: Sizes, uniforms: Floats, z: Floats) -> None:
-    """Turn standard coordinates `z` into draws from the mixture, in place."""
+def scatter(mixture: Components, sizes: Sizes, uniforms: Floats, odd: Floats, z: Floats) -> None:
+    """Turn standard normals `z` into draws from the mixture, in place.
+
+    A draw's first uniform picks its component. Each other gives a chi-squared two degrees of
+    freedom, and the normal in `odd` any last one.
+    """
     for p in range(len(sizes[0])):
         size = size_of(sizes, p)
         for point in range(len(z)):
-            c = _choose(mixture.weights[p], uniforms[point, p])
+            c, product = _choose(mixture.weights[p], uniforms[point, p, 0]), 1.0
+            for i in range(FREEDOM // 2):
+                product *= 1 - uniforms[point, p, 1 + i]
+            squares = -2 * np.log(product) + (odd[point, p] ** 2 if size % 2 else 0.0)
+            stretch = np.sqrt((FREEDOM + size % 2) / squares)
             colour(mixture.roots[p, c], z[point, p], size)
             for i in range(z.shape[2]):
-                z[point, p, i] = z[point, p, i] + mixture.means[p, c, i] if i < size else 0.0
+                z[point, p, i] = (
+                    stretch * z[point, p, i] + mixture.means[p, c, i] if i < size else 0
+                )
 
 
 @compiled
