@@ -44,7 +44,7 @@ _busy = threading.Lock()
 
 
 def _alone(function: Callable[..., Arrays], *arguments: Any) -> Arrays:
-    """A process's compiled model holds one cohort, so a worker's threads must take turns."""
+    """Failed solves are counted by the process, so a worker's threads must take turns."""
     with _busy:
         return function(*arguments)
 

@@ -12,10 +12,10 @@ class Effort:
     candidates: int = 8
     leapfrogs: int = 5
     walks: int = 1
-    # One more of each of these two where people have many variables.
+    # Unless they are 0, one more of each of these two where people have many variables.
     redraws: int = 1
     autoregressions: int = 1
-    lattice: int = 0
+    lattice: int = 0  # candidates
     # A non-centred move costs a solve, so their rate in each direction is steered towards this
     # autocorrelation time, in sweeps.
     goal: float = 5

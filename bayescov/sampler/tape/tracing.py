@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from pkgutil import resolve_name
 from typing import Any
 
@@ -105,20 +105,16 @@ class _Tracer:
         if isinstance(node.op, Shape | Shape_i) and isinstance(values[0], _Slots):
             values = [values[0].numbers]
         if isinstance(node.op, CheckParameterValue) and node.op.can_be_replaced_by_ninf:
-            valid = reduce(self._both, map(self.slots, values[1:]))
+            valid = reduce(partial(self.recorder.apply, op.MULTIPLY), map(self.slots, values[1:]))
             if isinstance(values[0], _Slots) or valid != ONE:
                 invalid = self.recorder.constant(-np.inf)
-                return [
-                    _Slots(self.recorder.apply(op.WHERE, valid, self.slots(values[0]), invalid))
-                ]
+                checked = self.recorder.apply(op.WHERE, valid, self.slots(values[0]), invalid)
+                return [_Slots(checked)]
         if any(isinstance(value, _Slots) for value in values):
             return [_Slots(np.asarray(self._recorded(node, values)))]
         if isinstance(node.op, Elemwise) and len(node.outputs) == 1:
             return [self._folded(node, values)]
         return _performed(node, values)
-
-    def _both(self, first: Integers, second: Integers) -> Integers:
-        return self.recorder.apply(op.MULTIPLY, first, second)
 
     @staticmethod
     def _folded(node: Apply, values: list[Any]) -> Any:
@@ -182,11 +178,7 @@ class _Tracer:
             kind, x = ps.Sqr, np.broadcast_arrays(*arguments)[0]
         if kind in _OPERATIONS or (kind in _LOGICAL and after == "bool"):
             operation = (_OPERATIONS | _LOGICAL)[kind]
-            return (
-                reduce(lambda a, b: apply(operation, a, b), arguments)
-                if others
-                else apply(operation, x)
-            )
+            return reduce(partial(apply, operation), arguments) if others else apply(operation, x)
         composed: dict[Any, Callable[[], Any]] = {
             ps.Switch: lambda: apply(op.WHERE, *arguments),
             ps.GT: lambda: apply(op.BELOW, others[0], x),
