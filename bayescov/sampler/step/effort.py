@@ -1,9 +1,9 @@
 """Every choice that depends on the size of the cohort."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
-_SMALL_COHORT, _MIDDLING_COHORT, _LARGE_COHORT = 20, 150, 500  # people
+_SMALL_COHORT, _MIDDLING_COHORT, _LARGE_COHORT, _HUGE_COHORT = 20, 150, 500, 1000  # people
 
 
 @dataclass(frozen=True)
@@ -31,16 +31,18 @@ class Effort:
 
     @classmethod
     def of(cls, people: int) -> Self:
+        if people > _HUGE_COHORT:
+            # Thousands of people can be shifted only in short steps.
+            large = cls.of(_HUGE_COHORT)
+            return replace(large, redraws=0, goal=14, least_rate=0.005, most_shifts=0.5)
         if people > _LARGE_COHORT:
-            # Thousands of people have no funnel, but can be shifted only in short steps. Their
-            # population drifts for longer, and a few of them always lag.
+            # The population drifts for longer, and a few people always lag.
             return cls(
                 candidates=4,
-                redraws=0,
                 lattice=3,
-                goal=14,
-                least_rate=0.005,
-                most_shifts=0.5,
+                goal=8,
+                least_rate=0.05,
+                most_shifts=6,
                 particle_share=0.33,
                 rounds_together=2,
                 waits_for_everyone=False,
