@@ -20,14 +20,15 @@ from bayescov.support.thinning import evenly
 from benchmarks.common import nutpie_sampler, timed
 
 PEOPLE = {"ke2022": 56, "kissler2023": 500}
-FIRST_DRAWS, GROWTH, MOST_SECONDS = 1000, 3, 150
+MOST_SECONDS = {"ke2022": 150, "kissler2023": 360}
+FIRST_DRAWS, GROWTH = 1000, 3
 
 
-def seconds_to_converge(label, sample):
+def seconds_to_converge(study, sampler, sample):
     """None if the next run would pass the limit."""
-    draws, seconds = FIRST_DRAWS, 0
-    while seconds * 2 < MOST_SECONDS:
-        seconds, posterior = sample(draws, MOST_SECONDS)
+    label, draws, seconds = f"{study}, {sampler}", FIRST_DRAWS, 0
+    while seconds * 2 < MOST_SECONDS[study]:
+        seconds, posterior = sample(draws, MOST_SECONDS[study])
         if posterior is None:
             print(f"{label}, 4 × {draws:,}: unfinished after {seconds:.0f} s", flush=True)
             break
@@ -52,9 +53,9 @@ def main(*studies):
                 return timed(lambda: sample_posterior(*problem, sampling, jobs).posterior)
 
             sample(4, None)
-            ours = seconds_to_converge(f"{study}, bayescov", sample)
+            ours = seconds_to_converge(study, "bayescov", sample)
         start = starting_point(*problem, np.random.default_rng(1))
-        theirs = seconds_to_converge(f"{study}, nutpie", nutpie_sampler(*problem, start))
+        theirs = seconds_to_converge(study, "nutpie", nutpie_sampler(*problem, start))
         print(
             f"{theirs / ours:.1f}× as fast" if ours and theirs else "Not both converged: no ratio"
         )
