@@ -171,6 +171,10 @@ def test_a_quadratic_likelihood_is_recovered_from_its_slopes():
     for value, truth in zip(found[:3], (curvature, pull, exchange), strict=True):
         np.testing.assert_allclose(value[0], truth, rtol=0.1)
 
+    probes[7, -1] = -3e9  # a nudge of the shared variable alone crossed a cliff
+    for value, before in zip(fit_likelihoods(probes[None], 2, spread), found, strict=True):
+        np.testing.assert_allclose(value, before, rtol=0.2)
+
 
 def test_one_persons_remote_explanation_is_proposed_to_everyone():
     with pm.Model(coords={"individual": range(12)}) as model:

@@ -7,6 +7,8 @@ import numpy as np
 
 from bayescov.solver import Floats
 
+_STEEPEST = 10  # times a person's usual steep slope
+
 
 def standardise(visits: Floats) -> tuple[Floats, Floats, Floats]:
     """Visits in coordinates with zero mean and unit covariance, the mean, and the factor back."""
@@ -45,10 +47,13 @@ def fit_likelihoods(probes: Floats, size: int, spread: Floats) -> tuple[Floats, 
     strengths, back = strengths.clip(0), np.linalg.inv(factor)
     strengths = (strengths + np.sqrt(strengths * (strengths + 4))) / 2
     curvature = back.mT @ (axes * strengths[:, None]) @ axes.mT @ back
-    exchange = factor @ inverse @ weighted @ slopes[..., size:]
+    # A cliff may lie along a shared variable alone, and would then freeze that variable.
+    limit = _STEEPEST * np.quantile(abs(slopes[..., size:]), 0.9, axis=1, keepdims=True)
+    shared = slopes[..., size:].clip(-limit, limit)
+    exchange = factor @ inverse @ weighted @ shared
     centre = states.mean(axis=1)
     centre = centre[:, :size] + np.matvec(exchange, centre[:, size:])
-    information = ((slopes[..., size:] * weights).mT @ slopes[..., size:]).sum(axis=0) / count
+    information = ((shared * weights).mT @ shared).sum(axis=0) / count
     return curvature, np.matvec(curvature, centre) + (usual @ back)[:, 0], exchange, information
 
 
