@@ -23,7 +23,7 @@ from bayescov.run import Run
 from bayescov.support.errors import InputError
 
 FOLLOW_UP = 30.0
-_PLATCOV = (0.52, 0.36, 0.68)  # as in docs/trials.md; `bayescov trial` on platcov2024 gives it
+_PLATCOV = (0.52, 0.38, 0.68)  # as in docs/trials.md; `bayescov trial` on platcov2024 gives it
 # When the drug stops, surviving cells at once make virus at the full rate. That is not regrowth.
 _WASHOUT = 1.0
 _REBOUND_LOG10 = 1.0
