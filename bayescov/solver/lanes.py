@@ -75,6 +75,14 @@ class Vector:
 _INT32 = ir.IntType(32)
 
 
+class _VolatileLoad(ir.LoadInstr):
+    """A load that the optimiser must keep, which llvmlite cannot ask for."""
+
+    def descr(self, buf: list[str]) -> None:
+        super().descr(buf)
+        buf[-1] = buf[-1].replace("load", "load volatile", 1)
+
+
 class Code:
     """The body of a function `int64 name(number *workspace)`."""
 
@@ -100,8 +108,19 @@ class Code:
     def load(self, row: int) -> Vector:
         return Vector(self, self.builder.load(self._row(row), align=4, typ=self.type))
 
+    def _kept_load(self, row: int) -> Vector:
+        # Or LLVM turns load, select and store into a masked store, which AMD's AVX2 is slow at.
+        block = self.builder.block
+        load = _VolatileLoad(block, self._row(row), typ=self.type)
+        load.align = 4
+        block.instructions.append(load)
+        self.builder.position_at_end(block)
+        return Vector(self, load)
+
     def store(self, row: int, value: Vector | float, where: ir.Value | None = None) -> None:
-        new = self.vector(value) if where is None else self.select(where, value, self.load(row))
+        new = self.vector(value)
+        if where is not None:
+            new = self.select(where, new, self._kept_load(row))
         self.builder.store(new.value, self._row(row), align=4)
 
     def select(self, mask: ir.Value, yes: Vector | float, no: Vector | float) -> Vector:
