@@ -80,6 +80,7 @@ def test_calibration_catches_a_wrong_likelihood(tmp_path):
     sizes = {"cohorts": 8, "people": 4, "draws": 60, "cores": 1}
     wrong = bayescov.validate_calibration(EXAMPLE, wrong_likelihood=True, out=tmp_path, **sizes)
     assert wrong.status == "fail"
+    assert "longer chains are a fairer test" in wrong.sentence
     assert (tmp_path / "calibration.png").exists()
 
 

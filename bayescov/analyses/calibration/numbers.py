@@ -177,6 +177,11 @@ def calibration(
     fits = pd.DataFrame([r["effort"] for r in results], columns=["sweeps", "r_hat", "ess_bulk"])
     if apart := int((fits["r_hat"] > ROUGH_R_HAT_LIMIT).sum()):
         sentence += f" In {apart} the chains never agreed; they are ranked all the same."
+    if (effective := fits["ess_bulk"].median()) < RANKED_DRAWS:
+        sentence += (
+            f" The middle fit held only {effective:.0f} effective draws of its slowest parameter, "
+            "which can fail a correct sampler; longer chains are a fairer test."
+        )
     if skipped := solvable[cohorts - 1] + 1 - cohorts:
         sentence += f" {skipped} more were too stiff to solve, and are outside the fitted model."
     if wrong_likelihood:
