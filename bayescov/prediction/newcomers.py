@@ -1,14 +1,9 @@
-"""New people's parameters given their swabs and a fitted population, which is not refitted.
-
-Sequential Monte Carlo maps each person's posterior, and importance sampling from that map then
-weighs every candidate exactly, against one of the population's own posterior draws.
-"""
+"""New people's parameters given their swabs and a fitted population, which is not refitted."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
-from scipy.special import logsumexp
 
 from bayescov.cohort import Cohort
 from bayescov.cohort.origins import days_since_infection
@@ -25,13 +20,10 @@ from bayescov.model.population import (
 )
 from bayescov.model.predictive import expected_values
 from bayescov.model.settings import HierarchicalSettings
-from bayescov.sampler.step.clustering import fit_mixture
-from bayescov.sampler.step.tempering import resample, temper
+from bayescov.prediction.importance import DRAWS, ENOUGH, first_map, refine, weighed
 from bayescov.solver import Floats, Integers, edges_of
 
-DRAWS = 1000
-_CANDIDATES, _PARTICLES, _COMPONENTS, _PEOPLE_AT_ONCE = 6000, 128, 6, 8
-_POPULATION_SHARE = 0.2  # of the candidates; it bounds the weights
+_PEOPLE_AT_ONCE = 8
 # Of the infection day's prior, where the fit says nothing about it.
 VAGUE_SD = 2.5
 
@@ -139,35 +131,12 @@ def before_swabs(population: Population, new: Cohort, rng: np.random.Generator) 
 
 def _condition(population: Population, new: Cohort, rng: np.random.Generator) -> Newcomers:
     prior = Prior(population, new)
-
-    def likelihood(states: Floats) -> Floats:
-        return prior.log_likelihood(
-            states + prior.lean[prior.typical], np.full(len(states), prior.typical)
-        )
-
-    visits = temper(likelihood, prior.mean.mean(axis=0), 1.2 * prior.covariance(), _PARTICLES, rng)
-    mixture = fit_mixture(visits.swapaxes(0, 1), rng, _COMPONENTS)
-
-    which, broad = (
-        rng.integers(len(prior.mean), size=_CANDIDATES),
-        int(_POPULATION_SHARE * _CANDIDATES),
-    )
-    mapped = mixture.draw(_CANDIDATES - broad, rng) + prior.lean[which[broad:]]
-    states = np.concatenate([prior.draw(which[:broad], rng), mapped])
-    log_prior = prior.log_density(states, which)
-    log_proposal = np.logaddexp(
-        np.log(_POPULATION_SHARE) + log_prior,
-        np.log1p(-_POPULATION_SHARE) + mixture.log_density(states - prior.lean[which]),
-    )
-    log_weights = np.maximum(log_prior + prior.log_likelihood(states, which) - log_proposal, -1e300)
-    total = logsumexp(log_weights, axis=0)
-    rows, people = resample(log_weights, DRAWS, rng)
-    rows = rng.permutation(rows)
+    maps = first_map(prior, rng)
+    found = weighed(prior, [maps], rng)
+    for i in np.flatnonzero(found.effective < ENOUGH):
+        refine(found, maps, int(i), Prior(population, new.select([new.ids[i]])), rng)
     return Newcomers(
-        prior.labelled(states[rows, people], which[rows]),
-        total - np.log(_CANDIDATES),
-        1 / np.exp(2 * (log_weights - total)).sum(axis=0),
-        states[rows, people],
+        prior.labelled(found.states, found.which), found.log_evidence, found.effective, found.states
     )
 
 

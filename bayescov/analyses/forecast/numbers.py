@@ -15,9 +15,10 @@ from bayescov.model.noise import SwabNoise
 from bayescov.model.outputs import new_levels
 from bayescov.model.predictive import expected_curves
 from bayescov.prediction.checks import require_between, require_seed
+from bayescov.prediction.importance import DRAWS
 from bayescov.prediction.infectiousness import Culture, culture_columns, culture_source
 from bayescov.prediction.measures import peak
-from bayescov.prediction.newcomers import DRAWS, VAGUE_SD, Population, given_swabs
+from bayescov.prediction.newcomers import VAGUE_SD, Population, given_swabs
 from bayescov.prediction.people import population_draws
 from bayescov.prediction.summary import interval_text
 from bayescov.report.findings import Finding

@@ -9,6 +9,8 @@ from bayescov.evaluation.synthetic import example_cohort
 from bayescov.model.noise import SwabNoise
 from bayescov.model.population import new_people
 from bayescov.model.predictive import expected_values
+from bayescov.prediction import newcomers
+from bayescov.prediction.importance import first_map
 from bayescov.prediction.newcomers import Population, given_swabs
 from bayescov.prediction.people import population_draws
 from bayescov.report.findings import LOWER, UPPER
@@ -35,6 +37,27 @@ def test_conditioning_matches_brute_force(example_posterior):
         values = np.log(ours.draws[name].values)
         exact = np.average(np.log(people[name].values[:, 0]), weights=np.exp(fit))
         assert values.mean() == pytest.approx(exact, abs=0.15 * values.std())
+
+
+def test_a_thin_map_is_refined_to_the_same_answer(example_posterior, monkeypatch):
+    run, (new, _) = example_posterior, example_cohort(3, seed=5)
+    population = Population(run.cohort, run.settings, population_draws(run, 1000))
+    sound = given_swabs(population, new, np.random.default_rng(0))
+
+    def too_narrow(prior, rng):
+        found = first_map(prior, rng)
+        return replace(found, roots=found.roots * np.array([1, 6, 6])[:, None, None, None])
+
+    monkeypatch.setattr(newcomers, "first_map", too_narrow)
+    refined = given_swabs(population, new, np.random.default_rng(1))
+    monkeypatch.setattr(newcomers, "ENOUGH", 0)
+    thin = given_swabs(population, new, np.random.default_rng(1))
+
+    assert thin.effective_draws[1:].max() < 100
+    assert refined.effective_draws.min() >= 200
+    assert refined.log_evidence == pytest.approx(sound.log_evidence, abs=0.2)
+    shift = refined.traits.mean(axis=0) - sound.traits.mean(axis=0)
+    assert (np.abs(shift) < 0.3 * sound.traits.std(axis=0)).all()
 
 
 def test_intervals_cover_coming_swabs_and_a_hidden_infection_day(example_posterior):
