@@ -26,7 +26,10 @@ def scores(cohort, settings, jobs):
         str(i): (cohort, settings, ids, DRAWS, 1 + i, PEER)
         for i, ids in enumerate(folds_by_person(cohort, FOLDS, 1))
     }
-    return pd.concat(map(pd.DataFrame, jobs.map(forecast_fold, work, "")), ignore_index=True)
+    folds = jobs.map(forecast_fold, work, "")
+    for fold in folds:
+        del fold["effective"]
+    return pd.concat(map(pd.DataFrame, folds), ignore_index=True)
 
 
 def main():

@@ -9,13 +9,14 @@ from bayescov.cohort import Cohort
 from bayescov.model.choosing import choose_settings, usable_swabs
 from bayescov.model.priors import Covariate
 from bayescov.model.settings import HierarchicalSettings
+from bayescov.prediction.importance import FEWEST_EFFECTIVE
 from bayescov.prediction.newcomers import Population
 from bayescov.run.run import pooled_draws
 from bayescov.sampler.convergence import ROUGH_R_HAT_LIMIT
 from bayescov.sampler.posterior import sample_posterior
 from bayescov.sampler.sampling import Sampling
 from bayescov.support.errors import InputError
-from bayescov.support.jobs import Jobs
+from bayescov.support.jobs import Arrays, Jobs
 
 PEER = "piecewise-linear"
 
@@ -52,6 +53,18 @@ def fold_remark(r_hats: list[float]) -> tuple[bool, str]:
     if worst <= ROUGH_R_HAT_LIMIT:
         return True, sentence
     return False, f"{sentence} That is above {ROUGH_R_HAT_LIMIT}; run again with more --draws."
+
+
+def reliability(folds: list[Arrays]) -> tuple[bool, str]:
+    """Whether the folds mixed, and a remark. Takes `r_hat` and `effective` out of their results."""
+    mixed, remark = fold_remark([fold.pop("r_hat") for fold in folds])
+    effective = np.concatenate([fold.pop("effective") for fold in folds])
+    if few := (effective < FEWEST_EFFECTIVE).sum():
+        remark += (
+            f" Fewer than {FEWEST_EFFECTIVE} effective draws back {few:,} of the "
+            f"{len(effective):,} posteriors of held-out people, which may change with --seed."
+        )
+    return mixed, remark
 
 
 def from_first_positive(cohort: Cohort) -> Cohort:

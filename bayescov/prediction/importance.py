@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 DRAWS = 1000
 ENOUGH, _MOST_MAPS = 200, 6  # effective draws of a person, and attempts to reach them
+FEWEST_EFFECTIVE = 100  # below which the user is told
 _CANDIDATES, _PARTICLES, _COMPONENTS = 6000, 128, 6
 _POPULATION_SHARE = 0.2  # of the candidates; it bounds the weights
 

@@ -15,7 +15,7 @@ from bayescov.model.noise import SwabNoise
 from bayescov.model.outputs import new_levels
 from bayescov.model.predictive import expected_curves
 from bayescov.prediction.checks import require_between, require_seed
-from bayescov.prediction.importance import DRAWS
+from bayescov.prediction.importance import DRAWS, FEWEST_EFFECTIVE
 from bayescov.prediction.infectiousness import Culture, culture_columns, culture_source
 from bayescov.prediction.measures import peak
 from bayescov.prediction.newcomers import VAGUE_SD, Population, given_swabs
@@ -26,7 +26,6 @@ from bayescov.report.intervals import interval
 from bayescov.run import HierarchicalRun, Run
 from bayescov.support.errors import InputError
 
-_FEWEST_EFFECTIVE_DRAWS = 100
 _POINTS_A_DAY = 4
 
 
@@ -154,12 +153,10 @@ def forecast_people(run: Run, new: Cohort, days: int, seed: int) -> Forecast:
 
     caveats = _caveats(population, new, run)
     if doubtful := [
-        id
-        for id, n in zip(new.ids, newcomers.effective_draws, strict=True)
-        if n < _FEWEST_EFFECTIVE_DRAWS
+        id for id, n in zip(new.ids, newcomers.effective_draws, strict=True) if n < FEWEST_EFFECTIVE
     ]:
         caveats.append(
-            f"Fewer than {_FEWEST_EFFECTIVE_DRAWS} effective draws back the forecast of id "
+            f"Fewer than {FEWEST_EFFECTIVE} effective draws back the forecast of id "
             f"{', '.join(doubtful[:8])}{', …' * (len(doubtful) > 8)}: their swabs are unlike the "
             "fitted population's, or very many. Add them to the cohort and fit again."
         )

@@ -12,10 +12,10 @@ from bayescov.cohort import Cohort
 from bayescov.evaluation.folds import (
     PEER,
     fit_without,
-    fold_remark,
     folds_by_person,
     mean_by_swab,
     piecewise_peer,
+    reliability,
 )
 from bayescov.evaluation.scores import score_swabs
 from bayescov.mle import estimate
@@ -36,13 +36,10 @@ COVERAGE_TARGET, _CLEAR = (0.85, 0.95), 2.0  # standard errors
 SCORES = {"log_score": "log score", "crps": "CRPS", "covered": f"{INTERVAL:.0%} coverage"}
 
 
-def _forecasts(
-    population: Population, seen: Cohort, seed: int, rng: np.random.Generator, label: str
+def _simpler_forecasts(
+    population: Population, seen: Cohort, seed: int, rng: np.random.Generator
 ) -> Iterator[tuple[str, Settings, xr.Dataset]]:
     model = population.settings
-    yield label, model, given_swabs(population, seen, rng).draws
-    if label == PEER:
-        return
     yield POPULATION, model, before_swabs(population, seen, rng)
     # These have more parameters than a person alone could ever inform.
     if model.days_to_peak is not None or model.treatment or model.reinfection:
@@ -68,13 +65,16 @@ def forecast_fold(
     population, r_hat = fit_without(cohort, settings, held_out, draws, seed)
     swabs = cohort.swabs[cohort.swabs["id"].isin(held_out) & (cohort.swabs["time"] >= 0)]
     order, rng, tables = swabs.groupby("id").cumcount(), np.random.default_rng(seed), []
-    noise = SwabNoise.of(cohort, settings)
+    noise, effective = SwabNoise.of(cohort, settings), list[float]()
     for given in GIVEN:
         if not (order >= given).any():
             continue
         rest = replace(cohort, swabs=swabs[order >= given])
         seen = replace(cohort, swabs=swabs[order < given]).select(rest.ids)
-        for method, model, people in _forecasts(population, seen, seed, rng, label):
+        found = given_swabs(population, seen, rng)
+        effective.extend(found.effective_draws)
+        simpler = () if label == PEER else _simpler_forecasts(population, seen, seed, rng)
+        for method, model, people in ((label, population.settings, found.draws), *simpler):
             expected = expected_values(rest, model, people)
             solved = np.isfinite(expected).all(axis=1)
             sigma = people["sigma"].values[solved][:, rest.person]
@@ -84,7 +84,8 @@ def forecast_fold(
                 scored.assign(given=given, method=method, **scores, limit=rest.swabs["limit"])
             )
     table = pd.concat(tables) if tables else pd.DataFrame()
-    return {name: np.array(column.tolist()) for name, column in table.items()} | {"r_hat": r_hat}
+    checks = {"r_hat": r_hat, "effective": np.array(effective)}
+    return {name: np.array(column.tolist()) for name, column in table.items()} | checks
 
 
 def _summary(swabs: pd.DataFrame) -> pd.DataFrame:
@@ -131,7 +132,7 @@ def held_out_forecasts(
         for i, ids in enumerate(folds_by_person(cohort, folds, seed))
     }
     results = jobs.map(forecast_fold, work, "Fitting and forecasting folds")
-    mixed, remark = fold_remark([result.pop("r_hat") for result in results])
+    mixed, remark = reliability(results)
     swabs = pd.concat([pd.DataFrame(result) for result in results if result], ignore_index=True)
     table, rivals = _summary(swabs), [m for m in swabs["method"].unique() if m != HIERARCHICAL]
     columns = ["against", "crps_reduction", "se"]

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from bayescov.cohort import NEGATIVE, Cohort, Data, read_cohort
 from bayescov.cohort.description import bundled_studies
-from bayescov.evaluation.folds import assign_folds, fit_without, fold_remark, mean_by_swab
+from bayescov.evaluation.folds import assign_folds, fit_without, mean_by_swab, reliability
 from bayescov.model.choosing import choose_settings
 from bayescov.model.outputs import log_odds, new_levels
 from bayescov.model.settings import HierarchicalSettings, ModelChoice
@@ -62,7 +62,8 @@ def _fold(
 ) -> Arrays:
     population, r_hat = fit_without(cohort, settings, ids, draws, seed)
     new, rng, tables = cohort.select(ids), np.random.default_rng(seed), []
-    people = given_swabs(population, new, rng).draws
+    found = given_swabs(population, new, rng)
+    people, checks = found.draws, {"r_hat": r_hat, "effective": found.effective_draws}
     columns = swab_predictors(new, settings, people)
     for output in settings.outputs:
         results, seen = new.results_of(output), population.cohort.results_of(output)
@@ -79,7 +80,7 @@ def _fold(
             pcr_positive=results["censored"] != NEGATIVE,
         )
         tables.append(table.rename(columns={"day": "time"}))
-    return {name: np.array(x.tolist()) for name, x in pd.concat(tables).items()} | {"r_hat": r_hat}
+    return {name: np.array(x.tolist()) for name, x in pd.concat(tables).items()} | checks
 
 
 def _scores(swabs: pd.DataFrame) -> pd.DataFrame:
@@ -121,7 +122,7 @@ def held_out_outputs(
             raise InputError(f"Too few people have {output} results to hold any of them out.")
     work = {f"fold-{i}": (cohort, settings, ids, draws, seed + i) for i, ids in enumerate(groups)}
     results = jobs.map(_fold, work, "Fitting and predicting folds")
-    mixed, remark = fold_remark([result.pop("r_hat") for result in results])
+    mixed, remark = reliability(results)
     swabs = pd.concat(map(pd.DataFrame, results), ignore_index=True)
     table, lines, loses = _scores(swabs), [], False
     for output, rows in table[table["swabs"] == POSITIVE].groupby("output", sort=False):

@@ -10,10 +10,10 @@ from bayescov.cohort import Cohort
 from bayescov.evaluation.folds import (
     PEER,
     fit_without,
-    fold_remark,
     folds_by_person,
     mean_by_swab,
     piecewise_peer,
+    reliability,
 )
 from bayescov.model.inheritance import Links
 from bayescov.model.settings import HierarchicalSettings
@@ -39,7 +39,7 @@ def _fold(
     links, names = Links.of(held_out), np.array(held_out.ids)
     later = held_out.select(names[links.later])
     found = given_swabs(population, later, rng)
-    result: Arrays = {"id": np.array(later.ids), "r_hat": r_hat}
+    result: Arrays = {"id": np.array(later.ids), "r_hat": r_hat, "effective": found.effective_draws}
     if not settings.reinfection:
         return result | {BY_ORDER: found.log_evidence}
     result |= {FITTED: found.log_evidence, KNOWING: np.full(len(later.ids), np.nan)}
@@ -82,7 +82,7 @@ def held_out_later(
         for i, ids in enumerate(groups)
     }
     results = jobs.map(_fold, work, "Fitting and scoring folds")
-    mixed, remark = fold_remark([result.pop("r_hat") for result in results])
+    mixed, remark = reliability(results)
     scores = pd.concat(map(pd.DataFrame, results)).groupby("id", sort=False).first()
     rows = []
     for rival in scores.columns.drop(FITTED):

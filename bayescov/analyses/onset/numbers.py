@@ -9,9 +9,9 @@ from bayescov.evaluation.conventions import FALSE_ALARM
 from bayescov.evaluation.folds import (
     assign_folds,
     fit_without,
-    fold_remark,
     from_first_positive,
     mean_by_swab,
+    reliability,
 )
 from bayescov.model.choosing import choose_settings
 from bayescov.model.settings import HierarchicalSettings, ModelChoice
@@ -44,8 +44,9 @@ def _fold(
 ) -> Arrays:
     population, r_hat = fit_without(cohort, settings, ids, draws, seed)
     hidden = from_first_positive(cohort.select(ids))
-    people = given_swabs(population, hidden, np.random.default_rng(seed)).draws
-    return {"id": hidden.ids, "days": people["infection_day"].values.T, "r_hat": r_hat}
+    people = given_swabs(population, hidden, np.random.default_rng(seed))
+    days = people.draws["infection_day"].values.T
+    return {"id": hidden.ids, "days": days, "r_hat": r_hat, "effective": people.effective_draws}
 
 
 def _hidden_days(
@@ -62,7 +63,7 @@ def _hidden_days(
     }
     results = jobs.map(_fold, work, "Fitting folds")
     by_id = {id: days for r in results for id, days in zip(r["id"], r["days"], strict=True)}
-    mixed, remark = fold_remark([result["r_hat"] for result in results])
+    mixed, remark = reliability(results)
     how = f"The delay was learnt from the known days of the other {folds - 1} of {folds} folds."
     return np.column_stack([by_id[id] for id in cohort.ids]), mixed, f"{how} {remark}"
 
