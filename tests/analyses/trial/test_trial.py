@@ -34,8 +34,8 @@ def test_rebounds_are_counted_as_the_trial_did(data_dir):
 
 
 def test_a_simulated_trial_from_table_to_plan(tmp_path, example_mle):
-    cohort = bayescov.read_cohort(simulated.trial(12, ARMS, 1), **simulated.OPTIONS, arm="arm")
-    run = bayescov.fit_hierarchical(cohort, "trial", draws=200, chains=1, out=tmp_path / "run")
+    cohort = bayescov.read_cohort(simulated.trial(20, ARMS, 1), **simulated.OPTIONS, arm="arm")
+    run = bayescov.fit_hierarchical(cohort, "trial", draws=600, chains=1, out=tmp_path / "run")
     assert len(run.cohort.swabs) == len(cohort.swabs) / 2
 
     table = bayescov.trial(run.path, draws=100, out=tmp_path).table.set_index(["arm", "quantity"])
