@@ -53,6 +53,12 @@ def test_its_slopes_match_differences(name):
     np.testing.assert_allclose(slopes, (ahead - behind) / 2e-6, rtol=1e-5, atol=1e-5)
 
 
+def test_no_evaluations_give_no_rows():
+    x, y = pt.vector("x"), pt.vector("y")
+    tape = record({x: (3,), y: (3,)}, [pt.sin(x) * y])
+    assert tape(np.ones((1, 3)), np.ones((0, 3)))[0].shape == (0, 3)
+
+
 def test_far_tails_keep_their_digits():
     x, far = pt.vector("x"), np.array([-800, -40, -3, 0, 3, 24.9, 25.1, 40, 800.0])
     chances = [pm.logp(pm.Bernoulli.dist(logit_p=x), np.full(9, side)) for side in (1, 0)]

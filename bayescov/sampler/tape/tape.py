@@ -56,6 +56,8 @@ class Tape:
         return replace(self, calls=calls)
 
     def __call__(self, *inputs: Floats) -> list[Floats]:
+        if not all(map(len, inputs)):
+            return [np.empty((0, *slots.shape)) for slots in self.outputs]
         count, most = max(map(len, inputs)), len(self._memories)
         if count > most:
             results = [np.empty((count, *slots.shape)) for slots in self.outputs]
