@@ -1,19 +1,31 @@
 """Every figure as a function that returns a matplotlib Figure. They compute no statistics."""
 
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import TYPE_CHECKING
+
 from bayescov.support.lazy import lazy_getattr
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _HOMES = {
     "plot_cohort": "analyses.check.figures",
     "plot_overview": "analyses.fit.figures.fits",
     "plot_fits": "analyses.fit.figures.fits",
     "plot_modes": "analyses.fit.figures.fits",
-    "plot_convergence": "analyses.fit.figures.posterior",
-    "plot_energy": "analyses.fit.figures.posterior",
+    "plot_convergence": "analyses.fit.figures.chains",
+    "plot_energy": "analyses.fit.figures.chains",
     "plot_pairs": "analyses.fit.figures.posterior",
     "plot_prior_posterior": "analyses.fit.figures.posterior",
-    "plot_ranks": "analyses.fit.figures.posterior",
+    "plot_ranks": "analyses.fit.figures.chains",
     "plot_shrinkage": "analyses.fit.figures.posterior",
-    "plot_traces": "analyses.fit.figures.posterior",
+    "plot_traces": "analyses.fit.figures.chains",
+    "plot_ess": "analyses.fit.figures.chains",
+    "plot_population": "analyses.fit.figures.posterior",
+    "plot_people": "analyses.fit.figures.posterior",
+    "plot_power_scaling": "analyses.fit.figures.posterior",
+    "plot_loo_pit": "analyses.fit.figures.checks",
     "plot_pareto_k": "analyses.fit.figures.checks",
     "plot_residuals": "analyses.fit.figures.checks",
     "plot_vpc": "analyses.fit.figures.checks",
@@ -47,7 +59,21 @@ _HOMES = {
     "plot_comparison": "analyses.compare.figures",
 }
 __all__ = list(_HOMES)
-__getattr__ = lazy_getattr(__name__, _HOMES)
+_find = lazy_getattr(__name__, _HOMES)
+
+
+@cache
+def __getattr__(name: str) -> Callable[..., "Figure"]:
+    draw = _find(name)
+
+    @wraps(draw)
+    def plot(*arguments: object, **options: object) -> "Figure":
+        from bayescov.report.plain_text import without_mathtext
+
+        return without_mathtext(draw(*arguments, **options))
+
+    plot.__module__ = __name__  # so that pickle finds it
+    return plot
 
 
 def __dir__() -> list[str]:

@@ -9,14 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from bayescov.cohort import Assay
-from bayescov.report.style import GREY, VERMILION, literal, new_figure
+from bayescov.report.panels import caveats
+from bayescov.report.style import GREY, VERMILION, new_figure
 from bayescov.run import Run
 
 DAYS_LABEL = "Days since infection"
 
 
 def load_label(assay: Assay, state: str = "V") -> str:
-    return f"Viral load {state} (log10 {literal(assay.load_unit)})"
+    return f"Viral load {state} (log10 {assay.load_unit})"
 
 
 def log10(values: Any) -> Any:
@@ -49,14 +50,14 @@ def draw_load_axis(ax: Axes, assay: Assay, highest: float, second_scale: bool = 
     ax.set_ylim(min(limit - 1.5, -0.5), max(highest, limit + 1) + 0.4)
     if second_scale and assay.scale != "log10":
         right = ax.secondary_yaxis("right", functions=(assay.value, assay.log10_load))
-        right.set_ylabel(literal(assay.unit))
+        right.set_ylabel(assay.unit)
 
 
 def label_figure(figure: Figure, run: Run, text: str) -> None:
     """Say whom the figure shows and any flaw in its source; it may travel without its page."""
-    flaws = ["Synthetic data"] * run.cohort.synthetic + ["Fit not converged"] * (not run.converged)
+    flaws = caveats(run)
     figure.suptitle(
-        literal(". ".join([*flaws, text[0].upper() + text[1:]])),
+        ". ".join(filter(None, [flaws, text[0].upper() + text[1:]])),
         x=0.005,
         ha="left",
         fontsize=9,

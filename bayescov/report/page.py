@@ -43,10 +43,11 @@ class Section:
     finding: Finding
     illustrations: list[Illustration] = field(default_factory=list)
     lead: int = 1  # paragraphs that come before the picture, if the section opens a page
+    unfolded: bool = False  # whether the whole table is shown, however long
 
 
-def _table(table: pd.DataFrame) -> dict[str, Any]:
-    shown = table.head(_MOST_ROWS).copy()
+def _table(table: pd.DataFrame, unfolded: bool) -> dict[str, Any]:
+    shown = (table if unfolded else table.head(_MOST_ROWS)).copy()
     if "R-hat" in shown:  # three digits would not show on which side of 1.01 it lies
         shown["R-hat"] = shown["R-hat"].map("{:.3f}".format, na_action="ignore")
     return {
@@ -54,7 +55,7 @@ def _table(table: pd.DataFrame) -> dict[str, Any]:
         "numeric": [dtype.kind in "iuf" for dtype in table.dtypes],
         "rows": [[cell_text(cell) for cell in row] for row in shown.itertuples(index=False)],
         "total": len(table),
-        "folded": len(table) > _MOST_UNFOLDED_ROWS,
+        "folded": not unfolded and len(table) > _MOST_UNFOLDED_ROWS,
     }
 
 
@@ -78,7 +79,7 @@ def _section(folder: Path, section: Section, pdf: bool) -> Rendered:
         "finding": Finding(finding.name, finding.title, finding.status, finding.sentence),
         "status": _STATUS_WORDS[finding.status],
         "lead": section.lead,
-        "table": _table(finding.table),
+        "table": _table(finding.table, section.unfolded),
         "files": list(tables),
         "pictures": [_picture(folder, picture, pdf) for picture in section.illustrations],
     }
@@ -143,13 +144,15 @@ def join(
     subtitle: str,
     synthetic: bool,
     trust: Finding | None = None,
+    warnings: Iterable[str] = (),
 ) -> Path:
-    """Write the page. It opens with the first section, and with the first line of `trust`.
+    """Write the page. It opens with `warnings`, the first section and the first line of `trust`.
 
     Each line of a finding's sentence is a paragraph.
     """
     indexed = (path.parent / MANIFEST).is_file()
     about = {"title": title, "subtitle": subtitle, "synthetic": synthetic, "trust": trust}
+    about["warnings"] = list(warnings)
     with _writing_to(path.parent):
         write_text(path, _fill("page.html", sections=sections, index=_INDEX * indexed, **about))
         if indexed:

@@ -10,6 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from bayescov.report.plain_text import without_mathtext
 from bayescov.support.files import replacing
 
 _DOTS_AN_INCH, _CSS_PIXELS_AN_INCH = 150, 96
@@ -28,6 +29,7 @@ def _rendered(figure: Figure) -> Image.Image:
 
 def save_picture(folder: Path, name: str, figure: Figure, pdf: bool) -> dict[str, Any]:
     files = [f"{name}.png", *[f"{name}.pdf"] * pdf]
+    without_mathtext(figure)
     with warnings.catch_warnings():
         # An id in a script that the font lacks is drawn as boxes; the tables still show it.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")

@@ -1,11 +1,16 @@
 """The look that all figures share."""
 
-from typing import Any
+import re
+from typing import cast
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from bayescov.cohort import MEASURED, NEGATIVE, SATURATED, UNQUANTIFIED, Cohort
 
@@ -14,10 +19,11 @@ BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
 ORANGE, PURPLE, SKY = "#E69F00", "#CC79A7", "#56B4E9"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 INK, GREY = "#222222", "#777777"
+_UNLABELLED = re.compile(r"|_nolegend_|_(child|container)\d+")
 
 
 def literal(text: object) -> str:
-    """Users' text, escaped so that matplotlib does not typeset it as mathematics."""
+    """Users' text for a figure that is saved without passing through `plain_text`."""
     return str(text).replace("$", r"\$")
 
 
@@ -67,12 +73,19 @@ def draw_swabs(ax: Axes, swabs: pd.DataFrame, size: float = 3.5) -> None:
             ax.plot(time[rows], value[rows], marker, ms=size, mec=INK, mfc=face, label=label)
 
 
-def shared_legend(figure: Figure, columns: int = 5) -> None:
-    """One legend under the panels, with each label once."""
-    entries: dict[str, Any] = {}
+def legend_entries(figure: Figure) -> dict[str, Artist]:
+    """Each label once. Matplotlib's own search would drop a group named `_a`."""
+    entries: dict[str, Artist] = {}
     for ax in figure.axes:
-        handles, labels = ax.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
+        drawn = [x for x in ax.get_children() if isinstance(x, Line2D | Patch | Collection)]
+        containers = cast(list[Artist], ax.containers)  # legends take these as they take artists
+        entries |= {str(handle.get_label() or ""): handle for handle in [*drawn, *containers]}
+    return {label: x for label, x in entries.items() if not _UNLABELLED.fullmatch(label)}
+
+
+def shared_legend(figure: Figure, columns: int = 5) -> None:
+    """One legend under the panels."""
+    entries = legend_entries(figure)
     figure.legend(
         entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
     )

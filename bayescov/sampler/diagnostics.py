@@ -4,10 +4,9 @@ ArviZ gives the same numbers, but takes the scalars one by one. Draws are (scala
 """
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, special, stats
 
 from bayescov.solver import Floats
-from bayescov.support.ranks import rank_range
 
 _TAILS = (0.05, 0.95)
 
@@ -19,10 +18,8 @@ def _halves(draws: Floats) -> Floats:
 
 def _normal_scores(draws: Floats) -> Floats:
     """Ties, which every rejected move leaves, share their mean rank."""
-    less, no_greater = rank_range(draws.reshape(len(draws), -1))
-    count = less.shape[1]
-    by_twice_the_rank = special.ndtri((np.arange(2 * count) / 2 + 1 / 8) / (count + 1 / 4))
-    return by_twice_the_rank[less + no_greater].reshape(draws.shape)
+    ranks = stats.rankdata(draws.reshape(len(draws), -1), axis=1)
+    return special.ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)
 
 
 def _r_hat(draws: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """Small versions of each check, from its public function to its page."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -123,19 +122,19 @@ def test_compare_prefers_the_true_model_and_refuses_other_data(
     misaligned = replace(some, swabs=some.swabs.assign(time=some.swabs["time"] + offsets))
     runs = [
         bayescov.fit_hierarchical(misaligned, model, draws=150, chains=1, cores=1)
-        for model in (changed("<b>fixed</b>"), "hierarchical-onset")
+        for model in (changed("<b>$fixed_$</b>"), "hierarchical-onset")
     ]
     by_swab, by_person = bayescov.compare(runs, folds=2, draws=60, cores=1, out=tmp_path)
     for finding in (by_swab, by_person):
-        assert finding.table["model"].tolist() == ["hierarchical-onset", "<b>fixed</b>"]
-        assert "leads <b>fixed</b> by over 2 standard errors" in finding.sentence
+        assert finding.table["model"].tolist() == ["hierarchical-onset", "<b>$fixed_$</b>"]
+        assert "leads <b>$fixed_$</b> by over 2 standard errors" in finding.sentence
         assert "could be chance" not in finding.sentence
-    assert "<b>fixed" not in (tmp_path / "compare.html").read_text()
+    assert "<b>$fixed" not in (tmp_path / "compare.html").read_text()
 
     aligned = [replace(run, cohort=replace(run.cohort, origin="peak")) for run in runs]
     _, leaking = bayescov.compare(aligned, folds=2, draws=4, cores=1, out=tmp_path)
     assert (leaking.status, leaking.sentence[:10]) == ("warn", "Not ranked")
-    assert leaking.table["model"].tolist() == ["<b>fixed</b>", "hierarchical-onset"]
+    assert leaking.table["model"].tolist() == ["<b>$fixed_$</b>", "hierarchical-onset"]
     assert leaking.table["difference"].isna().all()
 
     for other, words in (
@@ -146,16 +145,20 @@ def test_compare_prefers_the_true_model_and_refuses_other_data(
             bayescov.compare([runs[0], other])
 
 
-def test_models_that_estimate_the_day_of_infection_are_scored_without_the_peak(monkeypatch):
+def test_models_that_estimate_the_day_of_infection_are_scored_without_the_peak(
+    example_posterior, monkeypatch
+):
     seen = []
 
-    def scored(cohort, settings, people, draws, seed):
+    def scored(cohort, settings, held_out, people, draws, seed):
         seen.append(people)
         return {"id": people.ids, "score": -1.0, "effective": 1e3, "r_hat": 1.0}
 
     monkeypatch.setattr(comparison, "_fold", scored)
-    run = SimpleNamespace(
-        cohort=replace(SMALL, origin="peak"), settings=read_settings("hierarchical-onset")
+    run = replace(
+        example_posterior,
+        cohort=replace(SMALL, origin="peak"),
+        settings=read_settings("hierarchical-onset"),
     )
     assert comparison.by_person({"a": run, "b": run}, 2, None, 1, Jobs()).status == "info"
     assert {people.origin for people in seen} == {"first-positive"}
@@ -166,6 +169,6 @@ def test_models_that_estimate_the_day_of_infection_are_scored_without_the_peak(m
 def test_a_lead_is_judged_by_its_paired_standard_error(lead, words):
     people, noise = np.linspace(-200, -20, 26), np.resize([1.0, -1.0], 26)
     table, sentence = comparison._ranking(pd.DataFrame({"b": people + noise - lead, "a": people}))
-    assert table["difference SE"][1] == pytest.approx(26 / 5)
+    assert table["difference SE"][1] == pytest.approx(np.sqrt(26))
     assert sentence.startswith("a predicts best")
     assert [w for w in ("could be chance", "by over 2 standard") if w in sentence] == [words]

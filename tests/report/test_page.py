@@ -7,7 +7,7 @@ import pytest
 from bayescov import InputError
 from bayescov.report.findings import Finding
 from bayescov.report.page import Illustration, Section, write_page
-from bayescov.report.style import new_figure
+from bayescov.report.style import new_figure, shared_legend
 from bayescov.support.files import read_csv
 
 
@@ -47,6 +47,23 @@ def test_markup_stays_text_wherever_it_is_given(tmp_path):
     page = write_page(tmp_path / "p.html", text, sections, subtitle=text).read_text("utf-8")
     assert "<b>" not in page
     assert "&lt;b&gt;A&amp;B&lt;/b&gt;" in page
+
+
+def test_users_text_is_never_typeset_but_powers_of_ten_are(tmp_path):
+    text = "$a_$"
+    figure, (bars, curve) = new_figure(1, 2)
+    bars.bar([text, "$b^$"], [1, 2], label=text)
+    bars.set(title=text, ylabel=text, yscale="log")
+    curve.plot([0, 1], label="_hidden")
+    curve.set_yticks([0], [text])
+    curve.annotate(text, (0, 0))
+    figure.suptitle(text, wrap=True)
+    shared_legend(figure)
+    sections = [Section(Finding("a", "Title", "info", ""), [Illustration("b", figure, "")])]
+    write_page(tmp_path / "p.html", "Page", sections, pdf=True)
+    assert [entry.get_text() for entry in figure.legends[0].texts] == [text, "_hidden"]
+    assert not any(label.get_parse_math() for label in bars.get_xticklabels())
+    assert all(label.get_parse_math() for label in bars.get_yticklabels())
 
 
 def test_a_folder_that_cannot_be_written_is_bad_input(tmp_path):

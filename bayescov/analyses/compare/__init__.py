@@ -30,7 +30,8 @@ def compare(
 ) -> list["Finding"]:
     """Rank hierarchical runs by how well they predict a left-out swab and a new person."""
     from bayescov.analyses.compare.figures import plot_comparison
-    from bayescov.analyses.compare.numbers import by_person, by_swab, comparable
+    from bayescov.analyses.compare.matching import comparable
+    from bayescov.analyses.compare.numbers import by_person, by_swab
     from bayescov.evaluation.running import Check
     from bayescov.run import load_run
     from bayescov.run.fitting import work_identity
@@ -38,9 +39,7 @@ def compare(
 
     labelled = comparable([load_run(run) for run in runs])
     first = next(iter(labelled.values()))
-    models = [
-        (r.settings, r.cohort.origin, r.cohort.covariates.to_json()) for r in labelled.values()
-    ]
+    models = [work_identity(run.cohort, run.settings) for run in labelled.values()]
     identity = work_identity(first.cohort, first.settings, models, folds, draws, seed)
 
     def work(jobs: Jobs) -> list["Finding"]:
@@ -49,6 +48,7 @@ def compare(
             *([by_person(labelled, folds, draws, seed, jobs)] if folds else []),
         ]
 
-    caption, jobs = "Standard errors count people, not swabs.", Jobs(cores, scheduler, progress)
+    caption = "Higher is better. Bars are one standard error, over people and not swabs."
+    jobs = Jobs(cores, scheduler, progress)
     check = Check("compare.html", plot_comparison, caption, out, pdf, jobs)
     return check.run(work, first.cohort, identity, "Model comparison")

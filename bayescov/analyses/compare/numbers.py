@@ -1,78 +1,58 @@
 """Which of several fits of the same data predicts best."""
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from arviz_stats import compare
+from arviz_stats.utils import ELPDData
 
+from bayescov.analyses.compare.matching import Runs, common_swabs, every_swab, owners, swab_keys
 from bayescov.cohort import Cohort
 from bayescov.evaluation.conventions import named
 from bayescov.evaluation.folds import assign_folds, fit_without, fold_remark, from_first_positive
-from bayescov.evaluation.loo import pareto_k_limit, pointwise_loo
+from bayescov.evaluation.loo import SWABS, pareto_k_limit, pointwise_loo
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.prediction.newcomers import given_swabs
 from bayescov.report.findings import Finding, Status
-from bayescov.run import HierarchicalRun, Run
 from bayescov.support.errors import InputError
 from bayescov.support.jobs import Arrays, Jobs
 
-type Runs = dict[str, HierarchicalRun]
-
 _CLEAR = 2.0  # standard errors
+_HEADINGS = {"elpd": "elpd", "se": "SE", "elpd_diff": "difference", "dse": "difference SE"}
 
 
-def comparable(runs: list[Run]) -> Runs:
-    """The runs by label: their model's name, or their folder where names repeat."""
-    if len(runs) < 2:
-        raise InputError("Give at least two runs to compare.")
-    names, labelled = [run.settings.name for run in runs], {}
-    for i, (run, name) in enumerate(zip(runs, names, strict=True), 1):
-        where = run.path or f"run {i}"
-        if not isinstance(run, HierarchicalRun):
-            raise InputError(
-                f"{where} is a maximum-likelihood run; compare takes runs of fit-hierarchical."
-            )
-        if run.data_fingerprint != runs[0].data_fingerprint:
-            raise InputError(
-                f"{where} ({run.cohort.name}) and {runs[0].path or 'run 1'} "
-                f"({runs[0].cohort.name}) were "
-                "fitted to different data, so their scores cannot be compared. Fit both to the "
-                "same data."
-            )
-        labelled[name if names.count(name) == 1 else f"{name} ({where})"] = run
-    if len(labelled) < len(runs):
-        raise InputError("The same run is given twice.")
-    return labelled
-
-
-def _keys(swabs: pd.DataFrame) -> pd.MultiIndex:
-    columns = swabs[["id", "time", "value"]]
-    return pd.MultiIndex.from_frame(
-        columns.assign(repeat=columns.groupby(list(columns)).cumcount())
+def _as_elpd(scores: pd.Series) -> ELPDData:
+    return ELPDData(
+        elpd=scores.sum(),
+        se=scores.std(ddof=0) * np.sqrt(len(scores)),
+        p=np.nan,
+        n_samples=0,
+        n_data_points=len(scores),
+        scale="log",
+        warning=False,
+        good_k=np.nan,
+        elpd_i=xr.DataArray(scores.to_numpy()),
     )
 
 
-def _common_swabs(runs: Runs) -> pd.MultiIndex:
-    """Models differ in the swabs that they set aside; all are scored on those that all used."""
-    return reduce(pd.MultiIndex.intersection, (_keys(run.cohort.swabs) for run in runs.values()))
-
-
 def _ranking(scores: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """`scores` has a row a person. Errors count people, whose swabs are not independent."""
-    totals = scores.sum().sort_values(ascending=False)
-    best, root = totals.index[0], np.sqrt(len(scores))
-    behind = scores.sub(scores[best], axis=0)
-    table = pd.DataFrame(
-        {
-            "elpd": totals,
-            "SE": scores.std() * root,
-            "difference": behind.sum(),
-            "difference SE": behind.std() * root,
-        }
-    ).loc[totals.index]
-    clear = -table["difference"][1:] > _CLEAR * table["difference SE"][1:]
-    sentence = f"{best} predicts best."
+    """ArviZ's comparison. `scores` has a row a person, whose swabs are not independent."""
+    unscored = ~np.isfinite(scores)
+    if unscored.any(axis=None):  # ArviZ would leave these people out of the differences
+        raise InputError(
+            f"{named(scores.columns[unscored.any()])} gave no finite score for "
+            f"{named(scores.index[unscored.any(axis=1)])}. Check their swabs, or fit again with "
+            "more --draws."
+        )
+    models = {model: _as_elpd(scores[model]) for model in scores}
+    # The weights go unused, and those of stacking would underflow on whole people's scores.
+    table = compare(models, method="pseudo-bma", round_to="none")
+    table = table[list(_HEADINGS)].rename(columns=_HEADINGS)
+    others = table.iloc[1:]
+    clear = -others["difference"] > _CLEAR * others["difference SE"]
+    sentence = f"{table.index[0]} predicts best."
     if clear.any():
         sentence += f" It leads {named(clear.index[clear])} by over {_CLEAR:g} standard errors."
     if not clear.all():
@@ -84,21 +64,34 @@ def _aligned_on_peaks(runs: Runs) -> bool:
     return any(run.cohort.origin == "peak" for run in runs.values())
 
 
+def _not_scored(runs: Runs) -> str:
+    """What some run was fitted to, but the ranking leaves out."""
+    remark = ""
+    if early := len(every_swab(runs)) - len(common_swabs(runs)):
+        remark += (
+            f" {early:,} swabs from day 0 or before are not scored, because a model with a fixed "
+            "day of infection has no virus then."
+        )
+    outputs = {str(name) for run in runs.values() for name in run.tree["log_likelihood"].data_vars}
+    if further := sorted(outputs - {SWABS}):
+        remark += f" The ranking is of viral loads only, without the {named(further)} results."
+    return remark
+
+
 def by_swab(runs: Runs) -> Finding:
-    common = _common_swabs(runs)
-    loo = {
-        name: pointwise_loo(run).set_axis(_keys(run.cohort.swabs)).loc[common]
-        for name, run in runs.items()
-    }
+    common = common_swabs(runs)
+    loo = {name: pointwise_loo(r).set_axis(swab_keys(r)).loc[common] for name, r in runs.items()}
     elpd = pd.DataFrame({name: swabs["elpd"] for name, swabs in loo.items()})
-    table, sentence = _ranking(elpd.groupby(level="id").sum())
+    person = owners(runs)[common.get_level_values("id")].to_numpy()
+    table, sentence = _ranking(elpd.groupby(person).sum(skipna=False))
     table["unreliable swabs"] = [
         int((loo[m]["pareto_k"] > pareto_k_limit(runs[m])).sum()) for m in table["model"]
     ]
     table["converged"] = [runs[model].converged for model in table["model"]]
     sentence += (
-        f"\nPSIS-LOO on the {len(common):,} swabs that every run used: how well one more swab of a "
-        "fitted person is predicted. A swab is unreliable when its Pareto k is too high."
+        f"{_not_scored(runs)}\nEvery model is scored on the same {len(common):,} swabs, by its "
+        "expected log predictive density (elpd) for one more swab of a fitted person (PSIS-LOO). "
+        "A swab's score is unreliable when its Pareto k is too high."
     )
     if _aligned_on_peaks(runs):
         sentence += " Times count from each person's peak, which the left-out swab helped to set."
@@ -110,9 +103,14 @@ def by_swab(runs: Runs) -> Finding:
 
 
 def _fold(
-    cohort: Cohort, settings: HierarchicalSettings, scored: Cohort, draws: int | None, seed: int
+    cohort: Cohort,
+    settings: HierarchicalSettings,
+    held_out: list[str],
+    scored: Cohort,
+    draws: int | None,
+    seed: int,
 ) -> Arrays:
-    population, r_hat = fit_without(cohort, settings, scored.ids, draws, seed)
+    population, r_hat = fit_without(cohort, settings, held_out, draws, seed)
     newcomers = given_swabs(population, scored, np.random.default_rng(seed))
     return {
         "id": scored.ids,
@@ -123,23 +121,29 @@ def _fold(
 
 
 def by_person(runs: Runs, folds: int, draws: int | None, seed: int, jobs: Jobs) -> Finding:
-    common = _common_swabs(runs)
-    groups, work = assign_folds(list(common.unique("id")), folds, seed), {}
+    common = common_swabs(runs)
+    owner = owners(runs)
+    groups = assign_folds(list(owner[common.unique("id")].unique()), folds, seed)
     # Times counted from a held-out person's own peak tell the model when that peak is.
     fixed = [name for name, run in runs.items() if run.settings.infection_day is None]
     leaking = _aligned_on_peaks(runs) and bool(fixed)
     realigned = _aligned_on_peaks(runs) and not fixed
+    work = {}
     for m, run in enumerate(runs.values()):
         cohort = from_first_positive(run.cohort) if realigned else run.cohort
-        scored = replace(cohort, swabs=cohort.swabs[_keys(run.cohort.swabs).isin(common)])
-        for i, ids in enumerate(groups):
-            work[f"model-{m}-fold-{i}"] = cohort, run.settings, scored.select(ids), draws, seed + i
+        swabs = cohort.swabs[swab_keys(run).isin(common)]
+        scored = replace(cohort, swabs=swabs, outputs=pd.DataFrame())
+        for i, group in enumerate(groups):
+            held_out = list(owner.index[owner.isin(group)])  # with all their infections
+            fold = cohort, run.settings, held_out, scored.select(held_out), draws, seed + i
+            work[f"model-{m}-fold-{i}"] = fold
     results = jobs.map(_fold, work, "Fitting folds")
     people = pd.concat(
         pd.DataFrame(result).assign(model=name)
         for name, result in zip(np.repeat(list(runs), folds), results, strict=True)
     )
-    table, sentence = _ranking(people.pivot(index="id", columns="model", values="score"))
+    scores = people.pivot(index="id", columns="model", values="score")
+    table, sentence = _ranking(scores.groupby(owner).sum(skipna=False))
     if leaking:
         table = table.set_index("model").loc[list(runs)].reset_index()
         table[["difference", "difference SE"]] = np.nan
@@ -152,8 +156,9 @@ def by_person(runs: Runs, folds: int, draws: int | None, seed: int, jobs: Jobs) 
     mixed, remark = fold_remark(people["r_hat"].tolist())
     noise = np.sqrt((1 / people["effective"]).groupby(people["model"].to_numpy()).sum()).max()
     sentence += (
-        "\nThe log probability of all of a person's swabs under the population fitted to the "
-        f"other {folds - 1} of {folds} folds: how well a new person is predicted. Importance "
+        f"{_not_scored(runs)}\nHow well a new person is predicted: "
+        "the log probability of all their swabs under the population fitted to the "
+        f"other {folds - 1} of {folds} folds. Importance "
         f"sampling adds an error of about {noise:.1f} to a total. {remark}"
     )
     if realigned:

@@ -3,10 +3,19 @@
 from collections.abc import Iterator
 
 from bayescov.analyses.fit.figures.mle import plot_profile_intervals, plot_profiles, plot_waterfalls
-from bayescov.analyses.fit.findings.mle import identifiability, multi_start, on_bounds
+from bayescov.analyses.fit.findings.mle import (
+    estimate_summary,
+    identifiability,
+    multi_start,
+    on_bounds,
+)
 from bayescov.mle.profiles import PROBABILITY
 from bayescov.report.page import Illustration, Section
 from bayescov.run import MleRun
+
+
+def estimates(run: MleRun) -> Iterator[Section]:
+    yield Section(estimate_summary(run), unfolded=True)
 
 
 def optima(run: MleRun) -> Iterator[Section]:

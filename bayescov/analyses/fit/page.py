@@ -21,10 +21,15 @@ from bayescov.support.jobs import Jobs
 
 # By name, so that workers can start on them before this process has imported matplotlib.
 _FIRST_PART = "people_sections:people_sections"
-_MLE_PARTS = ("mle_sections:optima",)
+_MLE_PARTS = ("mle_sections:estimates", "mle_sections:optima")
 _HIERARCHICAL_PARTS = (
-    *(f"hierarchical_sections:{name}" for name in ("sampling", "population", "checks")),
-    *(f"hierarchical_sections:{name}" for name in ("pooling", "explanations")),
+    "hierarchical_sections:estimates",
+    "hierarchical_sections:sampling",
+    "hierarchical_sections:pairs",
+    "hierarchical_sections:priors",
+    "hierarchical_sections:checks",
+    "hierarchical_sections:pooling",
+    "hierarchical_sections:bimodality",
     "prediction_sections:reinfection_sections",
 )
 
@@ -57,22 +62,19 @@ def _part(handed: _Handed, name: str, folder: Path, pdf: bool) -> list[Rendered]
 
 def _parts(run: Run, folder: Path, pdf: bool, jobs: Jobs, save: Callable[[], Any]) -> list[Any]:
     """Workers draft them beside the folder, which only appears once this process has saved it."""
-    others = _MLE_PARTS if isinstance(run, MleRun) else _HIERARCHICAL_PARTS
-    # The last parts take longer than the first, so starting with them evens out the work.
-    names = _FIRST_PART, *others[::-1]
+    names = _FIRST_PART, *(_MLE_PARTS if isinstance(run, MleRun) else _HIERARCHICAL_PARTS)
     if not jobs.has_workers:
         save()
-        first, *rest = (_part(_Handed(run, folder), name, folder, pdf) for name in names)
-        return [first, *rest[::-1]]
+        return [_part(_Handed(run, folder), name, folder, pdf) for name in names]
     folder = folder.resolve()
     folder.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=folder.parent, prefix=f".{folder.name}.") as scratch:
         handed, drafts = _Handed(run, Path(scratch, "run")), Path(scratch, "report")
         handed.file.write_bytes(pickle.dumps(run))
-        first, *rest = jobs.spread([partial(_part, handed, n, drafts, pdf) for n in names], save)
+        parts = jobs.spread([partial(_part, handed, n, drafts, pdf) for n in names], save)
         for draft in drafts.iterdir():
             draft.rename(folder / draft.name)
-    return [first, *rest[::-1]]
+    return parts
 
 
 def _trust(judgement: Finding, sections: list[Rendered]) -> Finding:
@@ -86,7 +88,7 @@ def _trust(judgement: Finding, sections: list[Rendered]) -> Finding:
         return replace(
             judgement, status="warn", sentence=f"{line} Cautions: {'; '.join(cautions)}."
         )
-    return replace(judgement, sentence=f"{line} No check objects to the model.")
+    return replace(judgement, sentence=f"{line} No check found a misfit.")
 
 
 def report_in(
@@ -98,11 +100,13 @@ def report_in(
 ) -> Path:
     """This process calls `save` first, while any workers of `jobs` begin."""
     require_writable(folder)
-    (opening, fits), *parts = _parts(run, folder, pdf, jobs or Jobs(), save)
-    judgement, estimates = headline(run)
-    findings = judgement, estimates, data_used(run), provenance(run)
-    *brief, data, closing = render(folder, map(Section, findings), pdf)
-    sections = [opening, *brief, fits, data, *chain(*parts), closing]
+    people, estimates, *checks = _parts(run, folder, pdf, jobs or Jobs(), save)
+    opening, fits = people
+    population, *individuals = estimates
+    judgement = verdict(run)
+    findings = judgement, data_used(run), provenance(run)
+    trust, data, closing = render(folder, map(Section, findings), pdf)
+    sections = [opening, trust, population, fits, *individuals, data, *chain(*checks), closing]
     kind = "Maximum-likelihood" if isinstance(run, MleRun) else "Hierarchical"
     return join(
         folder / "report.html",
@@ -111,4 +115,5 @@ def report_in(
         ": ".join(filter(None, [f"Model {run.settings.name}", run.settings.description])) + ".",
         run.cohort.synthetic,
         _trust(judgement, sections),
+        run.cohort.warnings,
     )

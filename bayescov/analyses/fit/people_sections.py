@@ -11,7 +11,7 @@ from bayescov.run import MleRun, Run
 
 
 def people_sections(run: Run) -> Iterator[Section]:
-    caption = "The swabs, each person's fitted curve, and the middle one of those on each day."
+    caption = "The swabs, each person's fitted curve, and the median of those curves on each day."
     yield Section(answers(run), [Illustration("overview/curves", plot_overview(run), caption)])
     if isinstance(run, MleRun):
         caption = (

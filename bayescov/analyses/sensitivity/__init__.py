@@ -24,8 +24,6 @@ def validate_sensitivity(
     from bayescov.run import load_run
 
     caption = "How far each quantity moves when the prior or the likelihood is raised to a power."
-    opened, check = (
-        load_run(run),
-        Check("sensitivity.html", plot_prior_sensitivity, caption, out, pdf),
-    )
+    opened = load_run(run)
+    check = Check("sensitivity.html", plot_prior_sensitivity, caption, out, pdf)
     return check.run(lambda _: [prior_sensitivity(opened, seed)], opened.cohort)[0]

@@ -2,12 +2,17 @@
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayescov.evaluation.conventions import named
-from bayescov.model.hierarchical import hierarchical_model
+from bayescov.evaluation.power_scaling import (
+    FEWEST_DRAWS,
+    THRESHOLD,
+    scalable,
+    sensitivities,
+    with_densities,
+)
 from bayescov.model.population import new_people
 from bayescov.ode import Formula
 from bayescov.prediction.exposure import PAPER_VARIANTS, Variant, missing_for_reinfection, outcomes
@@ -15,14 +20,12 @@ from bayescov.prediction.features import HORIZON, curve_features, key_features
 from bayescov.prediction.people import NEW, People
 from bayescov.report.findings import Finding, Status
 from bayescov.run import HierarchicalRun, Run
-from bayescov.run.run import pooled_draws
 from bayescov.sampler.convergence import scalar_draws
 from bayescov.solver import Floats
 from bayescov.support.errors import InputError
 
-THRESHOLD = 0.05
 POWERS = (0.5, 2.0)
-_NUDGE, _MOST_DRAWS, _FEWEST_DRAWS, _PEOPLE_A_DRAW = 1.01, 2000, 100, 12
+_PEOPLE_A_DRAW = 12
 # The paper's variants reinfect nearly everyone; it takes a mild one for waning to matter.
 _VARIANTS = {**PAPER_VARIANTS, "mild": Variant(infectivity=1.1)}
 
@@ -62,18 +65,6 @@ def _conclusions(run: HierarchicalRun, population: xr.Dataset, seed: int) -> dic
     return conclusions
 
 
-def _log_prior(run: HierarchicalRun, population: xr.Dataset) -> Floats:
-    """The population's own priors. People's distribution is the model, and is not scaled."""
-    model = hierarchical_model(run.cohort, run.settings)
-    terms = [
-        pm.logp(rv, population[rv.name].values) for rv in model.free_RVs if rv.name in population
-    ]
-    count = population.sizes["draw"]
-    return np.sum(
-        [t.eval(mode="FAST_COMPILE").reshape(count, -1).sum(axis=1) for t in terms], axis=0
-    )
-
-
 def _weights(log_density: Floats, power: float) -> Floats:
     weights = np.exp(array_stats.power_scale_lw(log_density, alpha=power))
     return weights / weights.sum()
@@ -84,37 +75,23 @@ def power_scaling(values: pd.DataFrame, log_prior: Floats, log_likelihood: Float
     table = pd.DataFrame({"quantity": values.columns, "mean": values.mean().to_numpy()})
     for power in POWERS:
         table[f"mean, prior^{power:g}"] = _weights(log_prior, power) @ values.to_numpy()
-    varies, powers = values.nunique().to_numpy() > 1, (1 / _NUDGE, _NUDGE)
-    for name, log_density in (("prior", log_prior), ("likelihood", log_likelihood)):
-        weights = [_weights(log_density, power)[None] for power in powers]
-        table[f"{name} sensitivity"] = [
-            float(array_stats.power_scale_sense(column[None], *weights, *powers)) if moves else 0.0
-            for column, moves in zip(values.to_numpy().T, varies, strict=True)
-        ]
-    prior, likelihood = (
-        table[f"{name} sensitivity"] >= THRESHOLD for name in ("prior", "likelihood")
-    )
-    table["diagnosis"] = np.select(
-        [prior & likelihood, prior], ["prior and data pull apart", "rests on the prior"], ""
-    )
-    return table
+    return table.merge(sensitivities(scalable(values, log_prior, log_likelihood)), on="quantity")
 
 
 def prior_sensitivity(run: Run, seed: int) -> Finding:
     if not isinstance(run, HierarchicalRun):
         raise InputError("Only a run of fit-hierarchical has priors.")
-    total = run.tree["log_likelihood"]["swabs"].astype(float).sum("swab")
-    kept = run.posterior.drop_dims("individual").sel(draw=total["draw"]).assign(total=total)
-    population = pooled_draws(kept, _MOST_DRAWS)
-    if population.sizes["draw"] < _FEWEST_DRAWS:
+    population, log_prior, log_likelihood = with_densities(
+        run, run.posterior.drop_dims(["individual", "host"], errors="ignore")
+    )
+    if population.sizes["draw"] < FEWEST_DRAWS:
         raise InputError(
-            f"Power-scaling needs {_FEWEST_DRAWS} draws or more; fit again with more --draws."
+            f"Power-scaling needs {FEWEST_DRAWS} draws or more; fit again with more --draws."
         )
-    log_likelihood, population = population["total"].values, population.drop_vars("total")
     labels, draws = scalar_draws(population.expand_dims("chain"))
     conclusions = _conclusions(run, population, seed)
     values = pd.DataFrame(conclusions | dict(zip(labels["parameter"], draws[:, 0], strict=True)))
-    table = power_scaling(values.fillna(values.mean()), _log_prior(run, population), log_likelihood)
+    table = power_scaling(values.fillna(values.mean()), log_prior, log_likelihood)
     table["shift in SDs"] = (
         table["mean, prior^2"] - table["mean, prior^0.5"]
     ) / values.std().replace(0, np.inf).to_numpy()

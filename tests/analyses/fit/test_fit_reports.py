@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import simulated
+from matplotlib import pyplot
 from matplotlib.text import Text
 
 import bayescov
@@ -16,7 +18,7 @@ from bayescov.analyses.fit.findings.people import individual_fits
 from bayescov.analyses.fit.page import headline
 from bayescov.support.files import read_csv
 
-ODD_IDS = ["<b>A&B</b>", "=1+1", "$x_1$", "被験者", r"$\nonsense$", "007"]
+ODD_IDS = ["<b>A&B</b>", "=1+1", "$x_1$", "被験者", r"$\nonsense$", "a/b", "007"]
 
 
 def sections(page):
@@ -45,10 +47,17 @@ def test_hierarchical_report_has_every_section_and_keeps_ids_as_text(
     example_posterior, reshaped, tmp_path
 ):
     run = with_nuts_statistics(reshaped(example_posterior, ODD_IDS, 2, 150))
+    run = replace(run, cohort=run.cohort.warn("The <clock> restarts."))
+    figures = pyplot.get_fignums()
     page = report_without_warnings(run, tmp_path)
+    assert pyplot.get_fignums() == figures
+    assert "The &lt;clock&gt; restarts." in page.partition("<section")[0]
+    estimates = re.search('<section id="population".*?</section>', page, re.DOTALL)[0]
+    assert all(part in estimates for part in ("population.png", "<td>pop_sd[p_B]</td>"))
+    assert "<details" not in estimates
     assert sections(page) == [
-        *("answers", "verdict", "population", "fits", "data_used", "convergence", "nuts", "pairs"),
-        "prior",
+        *("answers", "verdict", "population", "fits", "people", "data_used", "convergence", "nuts"),
+        *("pairs", "prior", "power_scaling"),
         *("loo", "vpc", "residuals", "misfit", "shrinkage", "modes", "default_reinfection"),
         "provenance",
     ]
@@ -67,6 +76,28 @@ def test_hierarchical_report_has_every_section_and_keeps_ids_as_text(
     for name in files:
         if name.endswith(".csv"):
             assert not re.search("(?m)(^|,)=", (tmp_path / name).read_text("utf-8"))
+
+
+def test_an_arm_named_like_mathematics_stays_text_in_every_figure(saved_once, tmp_path):
+    def fit():
+        table = simulated.trial(2, {"placebo": 0.0, "$a_$": 0.8}, seed=1)
+        cohort = bayescov.read_cohort(table, **simulated.OPTIONS, arm="arm")
+        return bayescov.fit_hierarchical(cohort, "trial", draws=50, chains=2, cores=1)
+
+    run = saved_once("dollar-arm", fit)
+    assert "log10_reduction[$a_$]" in report_without_warnings(run, tmp_path)
+    figure = plots.plot_population(run)
+    figure.savefig(tmp_path / "own.svg")
+    (label,) = [
+        text for text in figure.findobj(Text) if "$a_$" in text.get_text() and text.get_visible()
+    ]
+    assert not label.get_parse_math()
+
+
+@pytest.mark.parametrize("draws", [1, 4])
+def test_the_fewest_draws_still_give_a_report(example_posterior, reshaped, draws, tmp_path):
+    run = with_nuts_statistics(reshaped(example_posterior, ["a", "b"], 2, draws))
+    assert "Not converged" in report_without_warnings(run, tmp_path)
 
 
 def test_one_person_one_chain_and_few_draws_give_a_report_that_says_not_converged(
@@ -118,7 +149,8 @@ def test_a_large_cohort_shows_a_stated_sample_and_its_worst_fits(example_mle, re
 def test_fits_are_drawn_with_more_virus_upwards_and_literal_ids(example_mle, reshaped):
     run = reshaped(example_mle, ODD_IDS)
     figure = plots.plot_fits(run, ["$x_1$", "=1+1"])
-    assert [ax.get_title() for ax in figure.axes] == [r"\$x_1\$", "=1+1"]
+    assert [ax.get_title() for ax in figure.axes] == ["$x_1$", "=1+1"]
+    assert not figure.axes[0].title.get_parse_math()
     assert all(ax.yaxis_inverted() for ax in figure.axes)
     (dots,) = [line for line in figure.axes[0].lines if line.get_label() == "Positive swab"]
     swabs = run.cohort.swabs.query("id == '$x_1$' and censored == 0")

@@ -46,7 +46,7 @@ def test_one_mode_is_not_split(shape):
     assert all(second_mode(shape(gaussian(seed))) is None for seed in range(10))
 
 
-def test_the_two_people_in_ke_with_two_explanations(ke_posterior):
+def test_the_two_people_in_ke_with_bimodal_posteriors(ke_posterior):
     table = two_modes(ke_posterior).table
     assert set(table["id"]) == {"453058", "471890"}
     # In one mode the virus runs out of cells, with next to no immunity.

@@ -9,9 +9,9 @@ from scipy import special, stats
 
 from bayescov.analyses.fit.findings.bins import days_in_words, time_bins
 from bayescov.analyses.fit.findings.misfit import departures
-from bayescov.analyses.fit.findings.residuals import randomised_pit, uniformity
+from bayescov.analyses.fit.findings.residuals import uniformity
 from bayescov.cohort import NASAL, Assay, Cohort
-from bayescov.evaluation.loo import predictive_position
+from bayescov.evaluation.loo import randomised_pit
 from bayescov.model.noise import SwabNoise
 from bayescov.model.priors import Noise
 
@@ -27,11 +27,12 @@ def checked(errors, assay=NASAL, seed=0):
     expected = assay.limit + assay.sign * SIGMA * (6 - TIME) / 3  # over half end up negative
     value, censored = noise.report(expected + assay.sign * SIGMA * errors, assay.limit)
     replicates, _ = noise.draw(np.tile(expected[:, None], DRAWS), SIGMA, assay.limit, rng)
-    results = pd.DataFrame({"value": value, "limit": assay.limit})
-    position = predictive_position(
-        assay, results, replicates.astype("f4"), np.full(replicates.shape, 1 / DRAWS)
-    )
-    pit = randomised_pit(position["below"], position["up_to"], DRAWS, rng)
+    loads = assay.sign * replicates.astype("f4")
+    pit = randomised_pit(assay.sign * value, loads, np.zeros(loads.shape), rng)
+    position = {
+        "probability_negative": (loads <= np.float32(assay.sign * assay.limit)).mean(axis=1),
+        "up_to": (loads <= (assay.sign * value).astype("f4")[:, None]).mean(axis=1),
+    }
     ids = np.arange(PEOPLE).repeat(DAYS).astype(str)
     swabs = pd.DataFrame({"id": ids, "time": TIME, "value": value, "censored": censored, "row": 0})
     cohort = Cohort("made up", assay, "infection", swabs)
@@ -56,10 +57,26 @@ def test_pit_is_uniform_under_the_true_model_despite_heavy_censoring(assay):
 @pytest.mark.parametrize("errors", [normal() + 0.4, normal() * 1.7])
 def test_pit_is_not_uniform_under_a_wrong_model(errors):
     pit = checked(errors)[1]["pit"].to_numpy()
-    distance, limit = uniformity(pit)
-    assert distance == pytest.approx(stats.kstest(pit, "uniform").statistic)
-    assert limit == pytest.approx(stats.kstwo.isf(0.05, len(pit)), rel=0.01)
-    assert distance > limit
+    found = uniformity(pit)
+    assert found["95% limit"] == pytest.approx(stats.kstwo.isf(0.05, len(pit)), rel=0.01)
+    assert found["distance from uniform"] > found["95% limit"]
+    assert found["p"] < 0.001
+
+
+@pytest.mark.parametrize("assay", ASSAYS)
+def test_a_true_models_censored_pits_seldom_fail_arvizs_test(assay):
+    pits = [checked(normal(s), assay, s + 100)[1]["pit"].to_numpy() for s in range(20)]
+    assert sum(uniformity(pit)["p"] < 0.05 for pit in pits) <= 3
+
+
+def test_a_rare_negative_has_a_uniform_pit_below_its_probability():
+    rng = np.random.default_rng(0)
+    limit = stats.norm.ppf(0.05)
+    replicates = np.maximum(stats.norm.ppf((np.arange(DRAWS) + 0.5) / DRAWS), limit)
+    replicates = np.tile(replicates.astype("f4"), (5000, 1))
+    pit = randomised_pit(np.full(5000, limit), replicates, np.zeros(replicates.shape), rng)
+    shares = np.linspace(0, 1, 11)
+    assert np.quantile(pit, shares) / 0.05 == pytest.approx(shares, abs=1.36 / np.sqrt(len(pit)))
 
 
 def test_a_true_model_is_seldom_said_to_misfit():

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+import arviz_stats
 import numpy as np
 import pytest
-from scipy import stats
+import xarray as xr
+from scipy import special, stats
 
 import bayescov
 from bayescov.analyses.fit.findings.misfit import misfit
@@ -12,10 +14,11 @@ from bayescov.analyses.fit.findings.mle import identifiability, multi_start, on_
 from bayescov.analyses.fit.findings.people import fitted_curves
 from bayescov.analyses.fit.findings.population import population_estimates, prior_and_posterior
 from bayescov.analyses.fit.findings.residuals import residuals
-from bayescov.analyses.fit.findings.sampling import rank_excess
+from bayescov.analyses.fit.findings.sampling import convergence
+from bayescov.analyses.fit.findings.sensitivity import power_scaling
 from bayescov.analyses.fit.findings.shrinkage import shrinkage
 from bayescov.analyses.fit.findings.vpc import overall_p_value, predictive_check
-from bayescov.evaluation.loo import pointwise_loo
+from bayescov.evaluation.loo import cross_validation, pointwise_loo
 from bayescov.mle.profiles import THRESHOLD
 
 
@@ -27,8 +30,6 @@ def with_variable(run, group, name, change):
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_pointwise_loo_is_arviz_loo(example_posterior, reshaped):
-    import arviz_stats
-
     run = reshaped(example_posterior, ["a", "b", "c"], 4, 250)
     efficiency = min(run.diagnostics["ess_bulk"].mean() / 1000, 1)
     theirs, ours = arviz_stats.loo(run.tree, pointwise=True, reff=efficiency), pointwise_loo(run)
@@ -37,6 +38,58 @@ def test_pointwise_loo_is_arviz_loo(example_posterior, reshaped):
     assert (ours["censored"][~varies] == 1).all()
     assert ours["pareto_k"][varies].to_numpy() == pytest.approx(theirs.pareto_k[varies], abs=0.01)
     assert ours["p_loo"].sum() == pytest.approx(theirs.p, abs=1e-3)
+
+
+def test_a_pit_ranks_more_virus_higher_and_keeps_a_negative_within_its_range(example_posterior):
+    swabs = residuals(example_posterior).details["swabs"]
+    negative = swabs[swabs["censored"] == 1]
+    assert (negative["pit"] <= negative["probability_negative"] + 1e-3).all()
+    assert (negative["pit"] / negative["probability_negative"]).mean() == pytest.approx(
+        0.5, abs=0.1
+    )
+    measured = swabs[swabs["censored"] == 0]
+    assert measured["residual"].corr(measured["predicted"] - measured["value"]) > 0.8  # cycles
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning:arviz_stats")
+def test_a_further_output_is_cross_validated_and_power_scaled(example_posterior, reshaped):
+    run = reshaped(example_posterior, list("abcd"), 2, 250)
+    tree = run.tree.copy()
+    mean = run.posterior["pop_mean"].sel(parameter="p_B", drop=True)
+    observed = xr.DataArray([1.0, 0.0, 1.0] * 4, dims="culture_test")
+    chance = special.expit((mean - mean.mean()) / mean.std() + 1).broadcast_like(observed)
+    chance = chance.transpose("chain", "draw", ...)
+    added = {
+        "observed_data": observed,
+        "log_likelihood": np.log(chance.where(observed == 1, 1 - chance)),
+        "posterior_predictive": 1.0 * (chance > np.random.default_rng(0).random(chance.shape)),
+    }
+    for group, values in added.items():
+        tree[group] = tree[group].to_dataset().assign(culture=values)
+    cultured = replace(run, tree=tree)
+
+    table = cross_validation(cultured).table.set_index("output")
+    assert table.loc["culture", "elpd"] == pytest.approx(
+        arviz_stats.loo(tree, var_name="culture").elpd, abs=0.02
+    )
+    assert list(residuals(cultured).table["output"]) == ["swabs", "culture"]
+    assert len(bayescov.plots.plot_loo_pit(cultured).axes) == 2
+    assert len(bayescov.plots.plot_pareto_k(cultured).axes) == 2
+
+    summed = tree["log_likelihood"]["swabs"].astype(float).sum("swab")
+    summed += added["log_likelihood"].sum("culture_test")
+    groups = {
+        "posterior": mean.to_dataset(),
+        "log_likelihood": summed.expand_dims("all").to_dataset(),
+    }
+    expected = float(
+        arviz_stats.psense(xr.DataTree.from_dict(groups), group="likelihood")["pop_mean"]
+    )
+    for check in (power_scaling, bayescov.validate_sensitivity):
+        tables = (check(x).table.set_index("quantity") for x in (run, cultured))
+        without, both = (t.loc["pop_mean[p_B]", "likelihood sensitivity"] for t in tables)
+        assert both == pytest.approx(expected, rel=0.01)
+        assert without != pytest.approx(expected, rel=0.05)
 
 
 def test_the_model_that_made_the_data_passes_its_checks(example_posterior):
@@ -74,11 +127,39 @@ def test_a_prior_at_odds_with_the_data_is_named(example_posterior):
     assert "pulling on the estimate: pop_mean[p_V]." in prior_and_posterior(run).sentence
 
 
-def test_rank_curves_of_chains_that_never_meet():
-    grid = np.linspace(0, 1, 101)
-    peak = np.minimum(grid, 1 - grid)
-    excess = rank_excess(np.arange(2000.0).reshape(2, -1))
-    assert excess == pytest.approx(np.array([peak, -peak]), abs=2e-3)
+def test_the_summary_table_agrees_with_the_stopping_rule(example_posterior):
+    table = convergence(example_posterior).table
+    both = table.merge(example_posterior.diagnostics, on=["parameter", "id"])
+    assert len(both) == len(table) == 15
+    np.testing.assert_allclose(
+        both[["R-hat", "bulk ESS", "tail ESS"]], both[["r_hat", "ess_bulk", "ess_tail"]], rtol=1e-8
+    )
+    slowest = table.query("parameter == 'p_B'").iloc[0]
+    own = example_posterior.posterior["p_B"].sel(individual=slowest["id"])
+    assert slowest["mean"] == pytest.approx(float(own.mean()))
+
+
+def test_only_a_chain_that_keeps_apart_leaves_the_rank_envelope(example_posterior):
+    def leaves(run):
+        ax = bayescov.plots.plot_ranks(run).axes[0]
+        reach = np.abs(ax.collections[0].get_paths()[0].vertices[:, 1]).max()
+        return max(np.abs(line.get_ydata()).max(initial=0) for line in ax.lines) > reach
+
+    def apart(means):
+        return means + 3 * means.std(["chain", "draw"]) * (means["chain"] == 0)
+
+    assert not leaves(example_posterior)
+    assert leaves(with_variable(example_posterior, "posterior", "pop_mean", apart))
+
+
+def test_forest_rows_are_the_intervals_of_the_people_whom_they_name(example_posterior, reshaped):
+    run = reshaped(example_posterior, ["z", "a", "m"], 2, 200)
+    ax = bayescov.plots.plot_people(run).axes[0]
+    rows = {line.get_ydata()[0]: line.get_xdata() for line in ax.lines if len(line.get_xdata())}
+    assert len(rows) == 3
+    for position, label in zip(ax.get_yticks(), ax.get_yticklabels(), strict=True):
+        draws = np.log10(run.posterior["p_V"].sel(individual=label.get_text()))
+        assert rows[position] == pytest.approx(np.quantile(draws, [0.05, 0.95]), abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -140,6 +221,8 @@ def test_a_nearly_constant_likelihood_has_no_pareto_k(example_posterior):
     tail = rng.pareto(0.5, fit.shape[:2])
     fit[..., 0] = -np.minimum(1e-8 * tail, 1)  # a late negative: all but certain in every draw
     fit[..., 1] = -np.log1p(tail)  # an outlier
-    k = pointwise_loo(replace(example_posterior, tree=tree))["pareto_k"]
-    assert np.isnan(k[0])
-    assert k[1] > 1
+    fit[..., 2] = -0.5  # a negative from before the infection, on which ArviZ's fit fails
+    swabs = pointwise_loo(replace(example_posterior, tree=tree))
+    assert swabs["pareto_k"][[0, 2]].isna().all()
+    assert swabs["pareto_k"][1] > 1
+    assert swabs["elpd"][2] == pytest.approx(-0.5)

@@ -1,7 +1,11 @@
 """A hierarchical fit's predictions against the swabs."""
 
+from types import SimpleNamespace
+
+import arviz_plots as azp
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -10,7 +14,8 @@ from bayescov.analyses.fit.findings.residuals import residuals
 from bayescov.analyses.fit.findings.vpc import FRACTION_NEGATIVE, predictive_check
 from bayescov.cohort import MEASURED, NEGATIVE, SATURATED, UNQUANTIFIED
 from bayescov.evaluation.conventions import FALSE_ALARM
-from bayescov.evaluation.loo import pareto_k_limit, pointwise_loo
+from bayescov.evaluation.loo import SWABS, left_out, pareto_k_limit
+from bayescov.report.arviz import arviz_settings, on_axes
 from bayescov.report.findings import INTERVAL, LOWER, UPPER
 from bayescov.report.panels import SMALL, Panels, RunOrFolder, run_of, short, title
 from bayescov.report.style import (
@@ -22,7 +27,6 @@ from bayescov.report.style import (
     SKY,
     VERMILION,
     draw_assay_axis,
-    literal,
 )
 from bayescov.run import HierarchicalRun
 
@@ -48,19 +52,64 @@ def _draw_by_kind(ax: Axes, swabs: pd.DataFrame, x: str, y: str) -> None:
             ax.plot([], [], marker, c=colour, ms=4, label=label)
 
 
+@arviz_settings()
 def plot_pareto_k(run: RunOrFolder) -> Figure:
-    """How much each swab sways the fit. The most influential ones carry their person's id."""
+    """How influential each observation is. The most influential swabs carry their person's id."""
     run = run_of(HierarchicalRun, run)
-    swabs, limit, panels = pointwise_loo(run), pareto_k_limit(run), Panels(run, 1, 1, (7.5, 2.3))
-    ax = panels.add(0, ticks=8)
-    _draw_by_kind(ax, swabs, "time", "pareto_k")
-    ax.axhline(limit, c=INK, ls="--", lw=0.9, label=f"Reliable below {limit:.2g}")
-    worst = swabs[swabs["pareto_k"] > limit].nlargest(_MOST_NAMED, "pareto_k")
-    for id, time, k in worst.drop_duplicates("time")[["id", "time", "pareto_k"]].to_numpy():
-        ax.annotate(
-            short(id), (time, k), (0, 3), textcoords="offset points", ha="center", size=SMALL
+    outputs = left_out(run)
+    limit = pareto_k_limit(run)
+    panels = Panels(run, len(outputs), 1, (7.5, 2.3 if len(outputs) == 1 else 1.4))
+    for ax, (output, rows) in zip(panels.add_all(ticks=8), outputs.items(), strict=True):
+        pareto_k = xr.DataArray(rows["pareto_k"].to_numpy(), [("observation", rows.index)])
+        points = {"color": BLUE, "size": 9, "width": 0, "alpha": _faintness(len(rows))}
+        azp.plot_khat(
+            SimpleNamespace(pareto_k=pareto_k),  # all that it reads of a result of az.loo
+            plot_collection=on_axes(pareto_k.to_dataset(name="pareto_k"), [ax], {}),
+            visuals={"khat": points | {"rasterized": True}, "xlabel": False, "ylabel": False},
         )
-    ax.set(xlabel=run.cohort.time_label, ylabel="Pareto k")
+        ax.axhline(limit, c=VERMILION, ls="--", lw=0.9, label=f"Reliable below {limit:.2g}")
+        ax.set(xlabel=f"Observation ({output}), person by person", ylabel="Pareto k")
+    swabs = outputs[SWABS]
+    worst = (
+        swabs[swabs["pareto_k"] > limit].sort_values("pareto_k").drop_duplicates("id", keep="last")
+    )
+    for position, swab in worst.tail(_MOST_NAMED).iterrows():
+        panels.figure.axes[0].annotate(
+            f"{short(swab['id'])}, day {swab['time']:.3g}",
+            (position, swab["pareto_k"]),
+            (0, 3),
+            textcoords="offset points",
+            ha="center",
+            size=SMALL,
+        )
+    return panels.finish()
+
+
+@arviz_settings()
+def plot_loo_pit(run: RunOrFolder) -> Figure:
+    """Each output's leave-one-out PITs against the uniform, with censored ones randomised."""
+    run = run_of(HierarchicalRun, run)
+    outputs = left_out(run)
+    panels = Panels(run, len(outputs), 2, (6 if len(outputs) == 1 else 3.9, 2), (0.7, 0.7))
+    for ax, (output, rows) in zip(panels.add_all(), outputs.items(), strict=True):
+        # az.plot_loo_pit ends in this plot, but its own PITs are wrong for rare censored values.
+        pit = xr.Dataset({output: ("observation", rows["pit"].to_numpy())})
+        azp.plot_ecdf_pit(
+            xr.DataTree.from_dict({"loo_pit": pit}),
+            group="loo_pit",
+            sample_dims="observation",
+            envelope_prob=1 - FALSE_ALARM / len(outputs),
+            plot_collection=on_axes(pit, [ax], {}),
+            visuals={
+                "ecdf_lines": {"color": BLUE, "width": 1.2},
+                "suspicious_points": {"color": VERMILION, "size": 10},
+                "p_value_text": {"size": SMALL},
+                "title": False,
+                "xlabel": False,
+            },
+        )
+        ax.set(xlabel="LOO-PIT", ylabel="ECDF less uniform")
+        title(ax, output.capitalize())
     return panels.finish()
 
 
@@ -102,11 +151,12 @@ def plot_vpc(run: RunOrFolder) -> Figure:
 
 
 def plot_residuals(run: RunOrFolder) -> Figure:
-    """Leave-one-out residuals by time and by prediction, and their PITs against the uniform."""
+    """Leave-one-out residuals by time and by prediction."""
     run = run_of(HierarchicalRun, run)
-    cohort, details = run.cohort, residuals(run).details
-    panels = Panels(run, 3, 3, (2.65, 2.5), (0.7, 0))
-    by_time, by_prediction, pit = panels.add_all()
+    cohort = run.cohort
+    details = residuals(run).details
+    panels = Panels(run, 2, 2, (4, 2.5), (0.7, 0))
+    by_time, by_prediction = panels.add_all()
     for ax, x in ((by_time, "time"), (by_prediction, "predicted")):
         _draw_by_kind(ax, details["swabs"], x, "residual")
         for level in (-2, 0, 2):
@@ -115,17 +165,8 @@ def plot_residuals(run: RunOrFolder) -> Figure:
     bins = details["by_time"]
     by_time.plot(bins["time"], bins["mean"], ".-", c=INK, ms=4, lw=1.3, label="Mean")
     by_time.set_xlabel(cohort.time_label)
-    by_prediction.set_xlabel(f"Predicted swab ({literal(cohort.assay.unit)})")
+    by_prediction.set_xlabel(f"Predicted swab ({cohort.assay.unit})")
     by_prediction.xaxis.set_inverted(cohort.assay.sign < 0)
-
-    curve, limit = details["pit"], details["pit"]["limit"].iloc[0]
-    label = f"{1 - FALSE_ALARM:.0%} band for the whole curve"
-    pit.axhspan(-limit, limit, color=SKY, alpha=0.3, lw=0, label=label)
-    pit.plot(curve["pit"], curve["excess"], c=INK, lw=1.2)
-    pit.set(xlabel="PIT (probability)", ylabel="ECDF less uniform", xlim=(0, 1))
-    pit.margins(y=0.2)
-    for ax, text in zip(
-        panels.figure.axes, ("By time", "By prediction", "Calibration"), strict=True
-    ):
-        title(ax, text)
+    title(by_time, "By time")
+    title(by_prediction, "By prediction")
     return panels.finish()

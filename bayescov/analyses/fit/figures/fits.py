@@ -23,7 +23,6 @@ from bayescov.report.style import (
     VERMILION,
     draw_assay_axis,
     draw_swabs,
-    literal,
     value_span,
 )
 from bayescov.run import HierarchicalRun, MleRun, load_run
@@ -35,8 +34,8 @@ _PALE_BLUE, _MID_BLUE, _GRID = "#DCEBF5", "#9CC7E3", "#E6E6E6"
 
 def value_label(assay: Assay) -> str:
     if assay.scale == "log10":
-        return f"Viral load ({literal(assay.unit)})"
-    return f"{literal(assay.unit)} (cycles; more virus is higher)"
+        return f"Viral load ({assay.unit})"
+    return f"{assay.unit} (cycles; more virus is higher)"
 
 
 def _within_reach(values: pd.Series, span: tuple[float, float]) -> np.ndarray:
@@ -80,7 +79,7 @@ def plot_overview(run: RunOrFolder) -> Figure:
     draw_swabs(ax, cohort.swabs, size=2.2)
     for line in ax.lines[len(medians) :]:
         line.set(markeredgewidth=0.4, alpha=0.6)
-    ax.plot(times, np.median(medians, axis=0), c=VERMILION, lw=2.2, label="Middle curve")
+    ax.plot(times, np.median(medians, axis=0), c=VERMILION, lw=2.2, label="Median curve")
     draw_assay_axis(ax, cohort, span)
     ax.set(xlabel=cohort.time_label, ylabel=value_label(cohort.assay), xlim=times[[0, -1]])
     return panels.finish()
@@ -175,9 +174,9 @@ def plot_modes(run: RunOrFolder) -> Figure:
             )
         draw_assay_axis(course, cohort, span)
         draw_swabs(course, person.swabs)
-        cloud.set_xlabel(literal(axis_label(x, cohort)))
-        cloud.set_ylabel(literal(axis_label(others[0], cohort)) if others else "Draws")
-        course.set(xlabel=cohort.time_label, ylabel=literal(cohort.assay.unit))
+        cloud.set_xlabel(axis_label(x, cohort))
+        cloud.set_ylabel(axis_label(others[0], cohort) if others else "Draws")
+        course.set(xlabel=cohort.time_label, ylabel=cohort.assay.unit)
         shares = " and ".join(f"{share:.0%}" for share in modes["share"])
         title(cloud, f"{short(id)}: {shares} of the draws")
         title(course, f"{short(id)}: the curves of each mode")

@@ -11,7 +11,7 @@ from bayescov.evaluation.conventions import axis_label, on_axis
 from bayescov.mle.profiles import PROBABILITY, THRESHOLD
 from bayescov.mle.search import SAME_OPTIMUM
 from bayescov.report.panels import SMALL, Panels, RunOrFolder, run_of, short
-from bayescov.report.style import BLUE, GREY, INK, VERMILION, literal
+from bayescov.report.style import BLUE, GREY, INK, VERMILION
 from bayescov.run import MleRun
 
 _PEOPLE_A_ROW, _HIGHEST_EXCESS = 14, 1000
@@ -82,7 +82,7 @@ def plot_profile_intervals(run: RunOrFolder) -> Figure:
             label="Bound",
         )
         ax.plot(estimate, row, "o", c=INK, ms=2.8, label="Estimate")
-        ax.set(xlabel=literal(axis_label(str(name), run.cohort)), ylim=(len(ids) - 0.3, -0.7))
+        ax.set(xlabel=axis_label(str(name), run.cohort), ylim=(len(ids) - 0.3, -0.7))
         ax.yaxis.set_visible(False)
         ax.spines["left"].set_visible(False)
     beside = axes[0].get_yaxis_transform()
@@ -111,7 +111,7 @@ def plot_profiles(run: RunOrFolder) -> Figure:
                     LineCollection(lines, colors=colour, ls=style, lw=0.8, alpha=0.6, label=label)
                 )
         ax.axhline(THRESHOLD, c=INK, lw=1, label=f"{PROBABILITY:.0%} threshold")
-        ax.set(xlabel=literal(axis_label(str(name), run.cohort)), ylim=(0, 4 * THRESHOLD))
+        ax.set(xlabel=axis_label(str(name), run.cohort), ylim=(0, 4 * THRESHOLD))
         ax.set_xlim(points[:, 0].min(), points[:, 0].max())
     panels.label(y="−ln likelihood above the best")
     return panels.finish()

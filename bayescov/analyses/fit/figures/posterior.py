@@ -1,152 +1,240 @@
-"""The posterior, and how well the chains explored it."""
+"""The posterior of the population and of each person."""
 
-import textwrap
-
+import arviz_plots as azp
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from bayescov.analyses.fit.findings.population import paired_draws, prior_and_posterior
-from bayescov.analyses.fit.findings.sampling import followed_draws, nuts_diagnostics, rank_excess
+from bayescov.analyses.fit.findings.people import shown_people
+from bayescov.analyses.fit.findings.population import paired_draws, population_draws
+from bayescov.analyses.fit.findings.sensitivity import most_sensitive
 from bayescov.analyses.fit.findings.shrinkage import shrinkage
 from bayescov.evaluation.conventions import axis_label, on_axis
-from bayescov.report.panels import SMALL, Panels, RunOrFolder, run_of, title
-from bayescov.report.style import BLUE, GREY, INK, PALETTE, VERMILION, literal
+from bayescov.report.arviz import (
+    LABEL,
+    LABELLER,
+    VALUE,
+    arviz_settings,
+    labelled,
+    on_axes,
+    outside_pyplot,
+)
+from bayescov.report.findings import INTERVAL
+from bayescov.report.panels import (
+    SMALL,
+    Panels,
+    RunOrFolder,
+    caveats,
+    named_panels,
+    run_of,
+    short,
+    title,
+)
+from bayescov.report.style import BLUE, GREY, INK, VERMILION
 from bayescov.run import HierarchicalRun
-from bayescov.sampler.convergence import ESS_LIMIT, R_HAT_LIMIT
+from bayescov.solver import Floats
 from bayescov.support.errors import InputError
 
-_MOST_POINTS, _MOST_DENSITIES = 1500, 32
+POWERS = (0.8, 1.25)
+_MOST_POINTS, _MOST_DENSITIES, _FEWEST_FOR_A_DENSITY = 1000, 32, 5
+_INCHES_A_ROW, _INCHES_AN_AXIS = 0.2, 0.3
 
 
-def _name(ax: Axes, parameter: str) -> None:
-    title(ax, literal("\n".join(textwrap.wrap(parameter, 32, max_lines=2))), SMALL)
+def _draw_forest(ax: Axes, draws: dict[str, Floats], quartiles: bool) -> None:
+    """A row for each scalar, from the top down."""
+    rows = labelled(draws)
+    positions = np.arange(len(draws))
+    aesthetics = {"y": [LABEL], "overlay": [LABEL]}
+    azp.plot_forest(
+        rows,
+        combined=True,
+        labels=[],
+        plot_collection=on_axes(rows, [ax], {"column": ["forest"]}, aes=aesthetics, y=positions),
+        visuals={
+            "twig": {"color": BLUE, "width": 1},
+            "trunk": quartiles and {"color": BLUE, "width": 3},
+            "point_estimate": {"color": BLUE, "size": 22 if quartiles else 9, "zorder": 3},
+            "ticklabels": False,
+            "remove_axis": False,
+        },
+    )
+    ax.set_ylim(len(draws) - 0.4, -0.6)
 
 
-def _chain_style(chain: int) -> dict:
-    label = f"Chain {chain}" if chain < len(PALETTE) else None
-    return {"color": PALETTE[chain % len(PALETTE)], "label": label}
+def _widen_alike(axes: list[Axes]) -> None:
+    """Give each the span of the widest, so that the lengths of their intervals compare."""
+    span = max((np.ptp(ax.get_xlim()) for ax in axes), default=0)
+    for ax in axes:
+        centre = np.mean(ax.get_xlim())
+        ax.set_xlim(centre - span / 2, centre + span / 2)
 
 
-def plot_convergence(run: RunOrFolder) -> Figure:
-    """R-hat against the smaller of the two effective sample sizes, for every parameter."""
+@arviz_settings()
+def plot_population(run: RunOrFolder) -> Figure:
+    """A forest plot of the population's parameters. Those on one scale share an axis."""
     run = run_of(HierarchicalRun, run)
-    table, panels = run.diagnostics, Panels(run, 1, 1, (5.8, 2.4))
-    ax, ess = panels.add(0), table[["ess_bulk", "ess_tail"]].min(axis=1)
-    for rows, style, colour, label in (
-        (table["id"] != "", ".", GREY, "A person's parameter"),
-        (table["id"] == "", "D", BLUE, "A population parameter"),
-    ):
-        ax.plot(ess[rows], table.loc[rows, "r_hat"], style, c=colour, ms=4, label=label)
-    ax.axhline(R_HAT_LIMIT, c=VERMILION, ls="--", lw=0.9, label="Limits: stay below and right")
-    ax.axvline(ESS_LIMIT, c=VERMILION, ls="--", lw=0.9)
-    ax.set(xlabel="Effective sample size, the smaller of bulk and tail (draws)", ylabel="R-hat")
-    ax.set_xlim(left=0)
+    scales: dict[str, dict[str, Floats]] = {}
+    for name, draws in population_draws(run).items():
+        variable = name.partition("[")[0]
+        # Rates lie orders of magnitude apart, where one axis would hide their intervals.
+        scales.setdefault(name if variable == "pop_mean" else variable, {})[name] = draws
+    rows = [len(draws) for draws in scales.values()]
+    height = _INCHES_A_ROW * sum(rows) + _INCHES_AN_AXIS * len(rows) + 0.3
+    figure = Figure(figsize=(8, height), layout="constrained")
+    axes = figure.subplots(len(rows), height_ratios=[count + 0.2 for count in rows], squeeze=False)
+    for ax, (scale, group) in zip(axes.flat, scales.items(), strict=True):
+        _draw_forest(ax, group, quartiles=True)
+        ax.set_yticks(range(len(group)), [short(name, 44) for name in group])
+        ax.spines[["top", "right", "left"]].set_visible(False)
+        ax.tick_params(labelsize=SMALL + 0.5, length=2.5, left=False)
+        if scale.endswith("_sd"):
+            ax.set_xlim(left=0)
+        low, high = ax.get_xlim()
+        if low < 0 < high:
+            ax.axvline(0, c=GREY, lw=0.6, ls=":")
+    means = [ax for ax, name in zip(axes.flat, scales, strict=True) if name.startswith("pop_mean")]
+    _widen_alike(means)
+    figure.suptitle(caveats(run), x=0.99, ha="right", size=9, color=VERMILION)
+    return figure
+
+
+@arviz_settings()
+def plot_people(run: RunOrFolder) -> Figure:
+    """A forest plot of each parameter, for everyone whom `plot_fits` shows."""
+    run = run_of(HierarchicalRun, run)
+    ids = shown_people(run)
+    names = [*run.settings.individual, *["infection_day"] * ("infection_day" in run.posterior)]
+    size = min(8 / len(names) - 0.2, 3), 0.135 * len(ids) + 0.2
+    panels = Panels(run, len(names), len(names), size, (0.2, 0), (1.4, 0.5))
+    for place, (ax, name) in enumerate(zip(panels.add_all(ticks=4), names, strict=True)):
+        values = on_axis(name, run.posterior[name].sel(individual=ids).values)
+        _draw_forest(ax, dict(zip(ids, np.moveaxis(values, -1, 0), strict=True)), quartiles=False)
+        ax.set_yticks(range(len(ids)) if place == 0 else [])
+        ax.set_xlabel(axis_label(name, run.cohort))
+    first = panels.figure.axes[0]
+    first.set_yticklabels([short(id) for id in ids], size=SMALL - 1)
+    first.plot([], [], "o-", c=BLUE, mfc="white", ms=3, label=f"Median and {INTERVAL:.0%} interval")
     return panels.finish()
 
 
-def plot_ranks(run: RunOrFolder) -> Figure:
-    """Each chain's distribution of ranks less the uniform one. Chains that agree stay near 0."""
-    run = run_of(HierarchicalRun, run)
-    curves = {name: rank_excess(chains) for name, chains in followed_draws(run).items()}
-    panels = Panels(run, len(curves), 4, (2.05, 0.9), (0.35, 0.42), narrowest=6)
-    reach = 1.1 * max(0.05, *(np.abs(curve).max() for curve in curves.values()))
-    for place, (name, chains) in enumerate(curves.items()):
-        ax, grid = panels.add(place, ticks=3), np.linspace(0, 1, chains.shape[1])
-        ax.set(xlim=(0, 1), ylim=(-reach, reach))
-        ax.plot([0, 1], [0, 0], c=INK, lw=0.5)
-        for chain, excess in enumerate(chains):
-            ax.plot(grid, excess, lw=1, **_chain_style(chain))
-        ax.xaxis.set_visible(panels.at_bottom(place))
-        ax.yaxis.set_visible(panels.on_left(place))
-        _name(ax, name)
-    panels.label("Rank among the draws of all chains (fraction)", "ECDF less uniform")
-    return panels.finish()
-
-
-def plot_traces(run: RunOrFolder) -> Figure:
-    """Each chain's draws in order, for the population and for the slowest person."""
-    run = run_of(HierarchicalRun, run)
-    draws = followed_draws(run)
-    panels = Panels(run, len(draws), 4, (1.9, 0.9), (0.5, 0.42), narrowest=6)
-    for place, (name, chains) in enumerate(draws.items()):
-        ax, kept = panels.add(place, ticks=3), np.arange(chains.shape[1])
-        kept = kept[:: -(-len(kept) // 250)]
-        for chain, values in enumerate(chains):
-            ax.plot(kept, values[kept], lw=0.6, alpha=0.8, **_chain_style(chain))
-        ax.xaxis.set_visible(panels.at_bottom(place))
-        _name(ax, name)
-    panels.label("Draw", "Value")
-    return panels.finish()
-
-
-def plot_energy(run: RunOrFolder) -> Figure:
-    """For NUTS: the energies that it had to cover, against its steps in energy."""
-    run = run_of(HierarchicalRun, run)
-    if "energy" not in run.tree["sample_stats"]:
-        raise InputError("Only a fit with the sampler nuts has energies to draw.")
-    energies, panels = nuts_diagnostics(run).details["energy"], Panels(run, 1, 1, (5.8, 2.4))
-    ax, edges = panels.add(0), np.histogram_bin_edges(energies["energy"], 40).tolist()
-    for column, colour, label in (
-        ("energy", BLUE, "Energy, less its chain's mean"),
-        ("change", VERMILION, "Change from one draw to the next"),
-    ):
-        ax.hist(
-            energies[column].dropna(),
-            edges,
-            histtype="stepfilled",
-            color=colour,
-            alpha=0.45,
-            label=label,
-        )
-    ax.set(xlabel="Energy (nats)", ylabel="Draws")
-    return panels.finish()
-
-
+@arviz_settings()
 def plot_pairs(run: RunOrFolder) -> Figure:
     """The population's means and SDs against each other, with any divergences of NUTS."""
     run = run_of(HierarchicalRun, run)
-    draws, stats = paired_draws(run), run.tree["sample_stats"]
-    names, side = list(draws), len(draws) - 1
-    diverged = np.flatnonzero(stats.to_dataset().get("diverging", False))
-    inches = min(7 / side, 3)
-    panels = Panels(run, side**2, side, (inches, 0.85 * inches), (0.1, 0.1), (0.8, 0.55))
-    kept = slice(None, None, -(-len(draws[names[0]]) // _MOST_POINTS))
-    for row, column in zip(*np.tril_indices(side), strict=True):
-        ax = panels.add(int(row * side + column), ticks=3)
-        x, y = draws[names[column]], draws[names[row + 1]]
-        ax.plot(x[kept], y[kept], ".", c=BLUE, ms=3, mew=0, alpha=0.35, rasterized=True)
-        if len(diverged):
-            ax.plot(x[diverged], y[diverged], "x", c=VERMILION, ms=3.5, label="Divergence")
-        # Every panel spans all the draws, so that the outer ticks hold for the inner panels.
-        ax.update_datalim([(x.min(), y.min()), (x.max(), y.max())])
-        for axis, shown, name in (
-            (ax.xaxis, row == side - 1, names[column]),
-            (ax.yaxis, column == 0, names[row + 1]),
-        ):
+    draws = labelled(paired_draws(run))
+    diverging = run.tree["sample_stats"].to_dataset().get("diverging", xr.DataArray(False))
+    draws["diverging"] = ("chain", "draw"), np.broadcast_to(diverging, draws[VALUE].shape[:2])
+    pooled = draws.stack(sample=("chain", "draw"), create_index=False).drop_vars(["chain", "draw"])
+    step = -(-pooled.sizes["sample"] // _MOST_POINTS)
+    kept = (np.arange(pooled.sizes["sample"]) % step == 0) | pooled["diverging"].values
+    pooled = pooled.isel(sample=kept).assign_coords(sample=np.flatnonzero(kept))
+    groups = {"posterior": pooled.drop_vars("diverging"), "sample_stats": pooled[["diverging"]]}
+    side = draws.sizes[LABEL]
+    inches = min(1.8 * side, 9)
+    margins = {"left": 0.6 / inches, "bottom": 0.45 / inches, "right": 0.99, "top": 0.97}
+    figure = outside_pyplot(
+        lambda: azp.plot_pair(
+            xr.DataTree.from_dict(groups),
+            sample_dims="sample",
+            marginal=False,
+            labeller=LABELLER,
+            visuals={
+                "scatter": {"color": BLUE, "size": 5, "alpha": 0.35, "rasterized": True},
+                "divergence": {"color": VERMILION, "marker": "x", "size": 14, "alpha": 1},
+                "label": {"size": SMALL},
+                "remove_axis": False,
+            },
+            figure_kwargs={
+                "figsize": (inches, 0.85 * inches),
+                "layout": "none",
+                "gridspec_kw": margins | {"wspace": 0.1, "hspace": 0.1},
+            },
+        )
+    )
+    for ax, place in zip(figure.axes, np.ndindex(side, side), strict=True):
+        row, column = place
+        if column > row:
+            ax.remove()
+            continue
+        ax.spines[["top", "right"]].set_visible(False)
+        for axis, shown in ((ax.xaxis, row == side - 1), (ax.yaxis, column == 0)):
             axis.set_visible(shown)
-            axis.set_label_text(name.replace("infection_day", "day"), size=SMALL)
+            if shown:
+                axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+                axis.set_tick_params(labelsize=SMALL, length=2.5)
+    figure.suptitle(caveats(run), x=0.99, ha="right", size=9, color=VERMILION)
+    return figure
+
+
+@arviz_settings()
+def plot_prior_posterior(run: RunOrFolder) -> Figure:
+    """The prior and the posterior density of each of the population's parameters."""
+    run = run_of(HierarchicalRun, run)
+    posterior = dict(list(population_draws(run).items())[:_MOST_DENSITIES])
+    priors = population_draws(run, "prior")
+    tree = xr.DataTree.from_dict(
+        {"prior": labelled({n: priors[n] for n in posterior}), "posterior": labelled(posterior)}
+    )
+    colours = {"prior": GREY, "posterior": BLUE}
+    panels = named_panels(run, list(posterior), gap=0.25, own_x=True)
+    axes = panels.figure.axes
+    collection = on_axes(
+        tree["posterior"].to_dataset().expand_dims(group=list(colours)),
+        axes,
+        {LABEL: list(posterior)},
+        aes={"color": ["group"]},
+        color=list(colours.values()),
+    )
+    distinct = min(len(np.unique(draws)) for draws in posterior.values())
+    azp.plot_prior_posterior(
+        tree,
+        kind="kde" if distinct >= _FEWEST_FOR_A_DENSITY else "ecdf",
+        plot_collection=collection,
+        visuals={"dist": {"width": 1.2}, "title": False},
+    )
+    panels.figure.legends.clear()  # ArviZ's needs a layout engine to make room for it
+    for group, colour in colours.items():
+        axes[0].plot([], [], c=colour, label=group.capitalize())
+    panels.label("Value (means and SDs of rates are in log10)", "Density")
     return panels.finish()
 
 
-def plot_prior_posterior(run: RunOrFolder) -> Figure:
-    """Each density is scaled to its own peak, so that the wider prior can be seen."""
+@arviz_settings()
+def plot_power_scaling(run: RunOrFolder) -> Figure:
+    """The parameters most sensitive to the prior, with the prior raised to a power."""
     run = run_of(HierarchicalRun, run)
-    finding = prior_and_posterior(run)
-    names, densities = finding.table["parameter"][:_MOST_DENSITIES], finding.details["densities"]
-    panels = Panels(run, len(names), 4, (2.15, 0.75), (0.25, 0.62), (0.4, 0.55), narrowest=6)
-    for ax, name in zip(panels.add_all(ticks=4), names, strict=True):
-        own = densities[densities["parameter"] == name]
-        for kind, colour, alpha in (("prior", GREY, 0.3), ("posterior", BLUE, 0.75)):
-            x, y = own.loc[own["distribution"] == kind, ["value", "density"]].to_numpy(float).T
-            if len(x):
-                outline = np.r_[x[0], x, x[-1]], np.r_[0, y / y.max(), 0]
-                ax.fill(*outline, c=colour, lw=0, alpha=alpha, label=kind.capitalize())
-        ax.set_ylim(0, 1.05)
-        ax.yaxis.set_visible(False)
-        ax.spines["left"].set_visible(False)
-        _name(ax, name)
-    panels.label("Value (means and SDs of rates are in log10)", "Relative density")
+    if (tree := most_sensitive(run)) is None:
+        raise InputError("Power-scaling needs more draws than this run has; fit it again.")
+    draws = tree["posterior"].to_dataset()
+    names = draws[LABEL].values
+    colours = {POWERS[0]: BLUE, 1.0: INK, POWERS[1]: VERMILION}
+    panels = named_panels(run, names, gap=0.25, own_x=True)
+    axes = panels.figure.axes
+    collection = on_axes(
+        draws.expand_dims(alpha=list(colours)),
+        axes,
+        {LABEL: names},
+        aes={"color": ["alpha"]},
+        color=list(colours.values()),
+    )
+    azp.plot_psense_dist(
+        # ArviZ fails on a posterior of only one variable.
+        xr.DataTree.from_dict({**tree.children, "posterior": draws.assign(spare=draws[VALUE])}),
+        var_names=[VALUE],
+        alphas=POWERS,
+        # Scaling the likelihood of a whole cohort this far leaves too few effective draws.
+        coords={"component_group": "prior"},
+        plot_collection=collection,
+        aes_by_visuals={"point_estimate": ["color"], "credible_interval": ["color"]},
+        visuals={"dist": {"width": 1.1}}
+        | dict.fromkeys(("credible_interval", "point_estimate", "title"), False),
+    )
+    panels.figure.legends.clear()
+    for power, colour in colours.items():
+        axes[0].plot([], [], c=colour, label=f"Prior to the power {power:g}")
+    panels.label("Value", "Posterior density")
     return panels.finish()
 
 
@@ -165,6 +253,6 @@ def plot_shrinkage(run: RunOrFolder) -> Figure:
         )
         if stuck.any():
             ax.plot(alone[stuck], pooled[stuck], "x", c=VERMILION, ms=4, label="MLE on a bound")
-        title(ax, literal(axis_label(str(name), run.cohort)))
+        title(ax, axis_label(str(name), run.cohort))
     panels.label("Maximum-likelihood estimate of the person alone", "Posterior median")
     return panels.finish()

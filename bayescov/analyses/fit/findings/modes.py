@@ -1,4 +1,4 @@
-"""People whose swabs have two separate explanations."""
+"""People whose posterior is bimodal."""
 
 import numpy as np
 import pandas as pd
@@ -75,7 +75,7 @@ def _curves(run: HierarchicalRun, id: str, second: NDArray[np.bool_]) -> pd.Data
 
 @once_a_run
 def two_modes(run: HierarchicalRun) -> Finding:
-    posterior, ids, title = run.posterior, run.cohort.ids, "People with two explanations"
+    posterior, ids, title = run.posterior, run.cohort.ids, "Bimodal posteriors"
     names = [*run.settings.individual, *["infection_day"] * ("infection_day" in posterior)]
     values = {name: posterior[name].values.reshape(-1, len(ids)) for name in [*names, "sigma"]}
     if len(values["sigma"]) < _FEWEST_DRAWS:
@@ -87,7 +87,7 @@ def two_modes(run: HierarchicalRun) -> Finding:
         if second is not None:
             found[i] = second
     if not found:
-        return Finding("modes", title, "pass", "Nobody's posterior has two separate modes.")
+        return Finding("modes", title, "pass", "Nobody's posterior is bimodal.")
 
     order, rows = sorted(found, key=lambda i: -found[i].mean()), []
     draws: list[pd.DataFrame] = []
@@ -102,8 +102,8 @@ def two_modes(run: HierarchicalRun) -> Finding:
             draws.append(own.assign(id=ids[i], mode=1 + found[i])[["id", "mode", *names]][::step])
     table = pd.DataFrame(rows)
     sentence = (
-        f"The posterior has two separate modes for {len(found):,} of {len(ids):,} people: "
-        f"{named(ids[i] for i in order)}. Two different sets of rates explain their swabs, so a "
+        f"The posterior is bimodal for {len(found):,} of {len(ids):,} people: "
+        f"{named(ids[i] for i in order)}. Two different sets of rates fit their swabs, so a "
         "single median or interval misleads. The table gives each mode's share of the draws and "
         "its medians."
     )

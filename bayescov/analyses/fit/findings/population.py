@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import gaussian_filter1d
 
 from bayescov.evaluation.conventions import named, once_a_run
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding
@@ -79,13 +78,12 @@ def population_estimates(run: HierarchicalRun) -> Finding:
 
 
 def _density(values: Floats) -> pd.DataFrame:
-    """A Gaussian kernel with Scott's bandwidth, reflected at the ends of the range."""
+    from arviz_stats.base import array_stats  # an MLE's report, and the headline, need no ArviZ
+
     if len(np.unique(values)) < 5:
         return pd.DataFrame({"value": [], "density": []})
-    heights, edges = np.histogram(values, _DENSITY_POINTS, density=True)
-    bandwidth = 1.06 * values.std() * len(values) ** -0.2 / (edges[1] - edges[0])
-    centres = (edges[1:] + edges[:-1]) / 2
-    return pd.DataFrame({"value": centres, "density": gaussian_filter1d(heights, bandwidth)})
+    grid, density, _ = array_stats.kde(values, grid_len=_DENSITY_POINTS)
+    return pd.DataFrame({"value": grid, "density": density})
 
 
 @once_a_run
@@ -116,7 +114,7 @@ def prior_and_posterior(run: HierarchicalRun) -> Finding:
         f"than {_LITTLE_NARROWING:.0%} of their prior SD."
     ]
     if unmoved.any():
-        lines.append(f"Still resting largely on the prior: {named(names[unmoved])}.")
+        lines.append(f"Informed mostly by the prior: {named(names[unmoved])}.")
     if conflicting.any():
         lines.append(
             f"In the outer {2 * _PRIOR_TAIL:.0%} of the prior, which may be pulling on the "
@@ -137,7 +135,7 @@ def paired_draws(run: HierarchicalRun) -> dict[str, Floats]:
     draws = population_draws(run)
     kinds = ("pop_mean", "pop_sd", "log10_", "infection_day", "peak_day_mean", "peak_day_sd")
     names = [name for kind in kinds for name in draws if name.startswith(kind)]
-    return {name: draws[name].ravel() for name in names[:_MOST_PAIRED]}
+    return {name: draws[name] for name in names[:_MOST_PAIRED]}
 
 
 def trade_offs(run: HierarchicalRun) -> Finding:

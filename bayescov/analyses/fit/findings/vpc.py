@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.stats import rankdata
 
 from bayescov.analyses.fit.findings.bins import days_in_words, time_bins
 from bayescov.cohort import NEGATIVE
@@ -14,7 +15,6 @@ from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding
 from bayescov.report.intervals import interval, quantiles
 from bayescov.run import HierarchicalRun
 from bayescov.solver import Floats
-from bayescov.support.ranks import rank_range
 
 # Percentiles of viral load, so the 90th is a low cycle count.
 PERCENTILES = {"10th percentile": 0.1, "median": 0.5, "90th percentile": 0.9}
@@ -38,8 +38,9 @@ def overall_p_value(summaries: Floats) -> float:
 
     Neighbouring summaries stray together, so both scores are judged against the other studies'.
     """
-    less, no_greater = rank_range(summaries.T)
-    tails = np.minimum(no_greater, len(summaries) - less)
+    no_greater = rankdata(summaries.T, "max", axis=1)
+    no_less = rankdata(-summaries.T, "max", axis=1)
+    tails = np.minimum(no_greater, no_less)
     many = -np.log(tails.clip(max=len(summaries) / 2)).sum(axis=0)
     band = interval(summaries)
     width = band[UPPER] - band[LOWER]

@@ -1,0 +1,75 @@
+"""Sensitivity to the prior and to the likelihood, by ArviZ (Kallioinen et al. 2023)."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from arviz_stats import psense
+
+from bayescov.report.arviz import LABEL, VALUE, arviz_settings, labelled
+from bayescov.run import HierarchicalRun
+from bayescov.run.run import pooled_draws
+from bayescov.solver import Floats
+
+THRESHOLD = 0.05
+FEWEST_DRAWS = 100
+_MOST_DRAWS = 2000
+
+
+def _summed(group: xr.Dataset) -> xr.DataArray:
+    terms = [
+        term.astype(float).sum(set(term.dims) - {"chain", "draw"}, skipna=False)
+        for term in group.data_vars.values()
+    ]
+    return sum(terms[1:], terms[0])
+
+
+def total_log_likelihood(run: HierarchicalRun) -> xr.DataArray:
+    """Of every output together, as (chain, draw). A large cohort has it for some draws only."""
+    return _summed(run.tree["log_likelihood"].to_dataset())
+
+
+def _total_log_prior(run: HierarchicalRun) -> xr.DataArray:
+    """Of the population's parameters, as (chain, draw)."""
+    if "log_prior" in run.tree:
+        return _summed(run.tree["log_prior"].to_dataset())
+    from bayescov.sampler.log_prior import log_prior  # only older runs wait for PyMC
+
+    return _summed(log_prior(run.cohort, run.settings, run.posterior))
+
+
+def with_densities(
+    run: HierarchicalRun, variables: xr.Dataset
+) -> tuple[xr.Dataset, Floats, Floats]:
+    """Some pooled draws of `variables`, with the log prior and the log-likelihood of each."""
+    totals = {"log_prior": _total_log_prior(run), "log_likelihood": total_log_likelihood(run)}
+    kept = variables.sel(draw=totals["log_likelihood"]["draw"]).assign(totals)
+    pooled = pooled_draws(kept, _MOST_DRAWS)
+    return pooled.drop_vars(totals), pooled["log_prior"].values, pooled["log_likelihood"].values
+
+
+def scalable(values: pd.DataFrame, log_prior: Floats, log_likelihood: Floats) -> xr.DataTree:
+    """Quantities (draw, quantity) with the groups that ArviZ's power-scaling reads."""
+    groups = {
+        "posterior": labelled({name: values[name].to_numpy(float)[None] for name in values}),
+        "log_prior": labelled({"total": log_prior[None]}).rename({LABEL: "term"}),
+        "log_likelihood": labelled({"total": log_likelihood[None]}).rename({LABEL: "term"}),
+    }
+    return xr.DataTree.from_dict(groups)
+
+
+@arviz_settings()
+def sensitivities(tree: xr.DataTree) -> pd.DataFrame:
+    """A row for each quantity of a `scalable` tree. One that never varies is not sensitive."""
+    draws = tree["posterior"].dataset[VALUE]
+    varies = np.ptp(draws.values, axis=(0, 1)) > 0
+    table = pd.DataFrame({"quantity": draws[LABEL].values})
+    for group in ("prior", "likelihood"):
+        table[f"{group} sensitivity"] = np.where(varies, psense(tree, group=group)[VALUE], 0.0)
+    to_prior = table["prior sensitivity"] >= THRESHOLD
+    to_likelihood = table["likelihood sensitivity"] >= THRESHOLD
+    table["diagnosis"] = np.select(
+        [to_prior & to_likelihood, to_prior],
+        ["prior and data pull apart", "rests on the prior"],
+        "",
+    )
+    return table
