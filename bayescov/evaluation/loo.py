@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
-from scipy.special import log_softmax
+from scipy.special import log_softmax, logsumexp
 
 from bayescov.evaluation.conventions import generator, named, once_a_run
 from bayescov.report.findings import Finding, Status
@@ -11,7 +11,6 @@ from bayescov.run import HierarchicalRun
 from bayescov.solver import Floats
 
 SWABS = "swabs"  # the output that every run has
-_SCORES = ["elpd", "p_loo", "pareto_k"]
 _ROWS_AT_ONCE = 256
 # An observation whose likelihood varies by less than this share between draws, such as a routine
 # late negative, hardly moves the posterior. Pareto k ignores scale, so it would mean nothing there.
@@ -72,16 +71,13 @@ def _leave_out(run: HierarchicalRun, output: str) -> pd.DataFrame:
     for first in range(0, len(observed), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         replicates = all_replicates[rows]
-        log_weights = np.empty(replicates.shape)
-        scores = []
-        for i, log_likelihood in enumerate(log_likelihoods[rows].astype(float, order="C")):
-            log_weights[i], pareto_k = _smoothed(log_likelihood, relative_ess)
-            elpd, _, p_loo = array_stats.loo(
-                log_likelihood[None], log_weights=log_weights[i][None], pareto_k=pareto_k
-            )
-            scores.append((float(elpd), float(p_loo), pareto_k))
+        log_likelihood = log_likelihoods[rows].astype(float, order="C")
+        smoothed = [_smoothed(row, relative_ess) for row in log_likelihood]
+        log_weights = np.array([row for row, _ in smoothed])
         weights = np.exp(log_weights)
-        block = pd.DataFrame(scores, columns=_SCORES)
+        block = pd.DataFrame({"elpd": logsumexp(log_weights + log_likelihood, axis=1)})
+        block["p_loo"] = logsumexp(log_likelihood, axis=1) - np.log(draws) - block["elpd"]
+        block["pareto_k"] = [pareto_k for _, pareto_k in smoothed]
         block["predicted"] = np.vecdot(weights, replicates)
         block["pit"] = randomised_pit(sign * observed[rows], sign * replicates, log_weights, rng)
         if output == SWABS:
@@ -109,7 +105,7 @@ def left_out(run: HierarchicalRun) -> dict[str, pd.DataFrame]:
 
 def pointwise_loo(run: HierarchicalRun, output: str = SWABS) -> pd.DataFrame:
     """What was observed, with its elpd, p_loo and pareto_k, in the run's order."""
-    return left_out(run)[output].loc[:, : _SCORES[-1]]
+    return left_out(run)[output].loc[:, :"pareto_k"]
 
 
 def _on_influential_swabs(swabs: pd.DataFrame, limit: float) -> str:

@@ -80,7 +80,7 @@ def _parts(run: Run, folder: Path, pdf: bool, jobs: Jobs, save: Callable[[], Any
 def _trust(judgement: Finding, sections: list[Rendered]) -> Finding:
     """The verdict in one line, with the checks that found something."""
     findings = [section["finding"] for section in sections]
-    cautions = [finding.title.lower() for finding in findings if finding.status == "warn"]
+    cautions = [f.title[0].lower() + f.title[1:] for f in findings if f.status == "warn"]
     line = judgement.sentence.splitlines()[0].partition("; ")[0].removesuffix(".") + "."
     if judgement.status != "pass":
         return replace(judgement, sentence=f"{line} Read the verdict before relying on this page.")

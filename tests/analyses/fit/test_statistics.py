@@ -146,7 +146,7 @@ def test_only_a_chain_that_keeps_apart_leaves_the_rank_envelope(example_posterio
         return max(np.abs(line.get_ydata()).max(initial=0) for line in ax.lines) > reach
 
     def apart(means):
-        return means + 3 * means.std(["chain", "draw"]) * (means["chain"] == 0)
+        return means + means.std(["chain", "draw"]) * (means["chain"] == 0)
 
     assert not leaves(example_posterior)
     assert leaves(with_variable(example_posterior, "posterior", "pop_mean", apart))

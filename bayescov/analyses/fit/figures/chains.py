@@ -15,7 +15,6 @@ from bayescov.support.errors import InputError
 
 ENVELOPE = 0.99  # for each panel, so that a page of them seldom has one outside by chance
 _MOST_TRACED = 250  # draws a chain
-_FEWEST_RANKED, _MOST_RANKED = 10, 125
 _QUANTILES = 10
 _UNLABELLED = {"title": False, "xlabel": False}
 
@@ -86,11 +85,9 @@ def plot_ranks(run: RunOrFolder) -> Figure:
     """Each chain's distribution of ranks less the uniform one, with a simultaneous envelope."""
     run = _diagnosed_run(run)
     draws = labelled(followed_draws(run))
-    # The envelope holds for independent draws, so they are thinned to the slowest one's number.
-    length = draws.sizes["draw"]
-    effective = float(draws.azstats.ess().to_dataarray().min()) / draws.sizes["chain"]
-    kept = np.clip(effective, _FEWEST_RANKED, _MOST_RANKED)
-    draws = draws.thin(draw=int(np.ceil(length / kept)))
+    # The envelope holds for independent draws, and a converged fit has at least this many.
+    # Thinning to the ESS that was reached would widen it until it held chains that are stuck.
+    draws = draws.thin(draw=-(-draws.sizes["chain"] * draws.sizes["draw"] // ESS_LIMIT))
     panels = named_panels(run, draws[LABEL].values, gap=0.25)
     azp.plot_rank(
         draws,

@@ -76,10 +76,11 @@ def plot_population(run: RunOrFolder) -> Figure:
     """A forest plot of the population's parameters. Those on one scale share an axis."""
     run = run_of(HierarchicalRun, run)
     scales: dict[str, dict[str, Floats]] = {}
-    for name, draws in population_draws(run).items():
+    population = population_draws(run)
+    for name in sorted(population, key=lambda name: not name.startswith("pop_")):
         variable = name.partition("[")[0]
         # Rates lie orders of magnitude apart, where one axis would hide their intervals.
-        scales.setdefault(name if variable == "pop_mean" else variable, {})[name] = draws
+        scales.setdefault(name if variable == "pop_mean" else variable, {})[name] = population[name]
     rows = [len(draws) for draws in scales.values()]
     height = _INCHES_A_ROW * sum(rows) + _INCHES_AN_AXIS * len(rows) + 0.3
     figure = Figure(figsize=(8, height), layout="constrained")
