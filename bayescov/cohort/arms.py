@@ -5,54 +5,75 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayescov.cohort.cells import counted, folded, is_missing, listed, number, same, shown, text
+from bayescov.cohort.cells import (
+    counted,
+    is_missing,
+    listed,
+    same,
+    shown,
+    text,
+)
 from bayescov.cohort.cohort import Cohort
 from bayescov.cohort.columns import Layout
-from bayescov.cohort.covariates import by_person, days_by_person
-from bayescov.cohort.entries import Entry, flag, is_comment
+from bayescov.cohort.covariates import by_person, days_by_person, one_spelling
+from bayescov.cohort.doses import is_trial
 from bayescov.cohort.options import Options
 from bayescov.cohort.table import Table
+from bayescov.cohort.units import TIME_WORD, duration, time_unit_named
 from bayescov.cohort.vocabulary import says
 from bayescov.support.errors import InputError
 
 SYMPTOM_DAYS = "symptom_days"  # the covariate
-_COURSE, _LONGEST_COURSE, _MOST_ARMS, _MOST_REPEATS = 5.0, 90, 20, 500
+_COURSE = 5.0
+_LONGEST_COURSE = 90
+_MOST_ARMS = 20
 _CONTROL = re.compile(r"controls?|placebo|none|untreated|no(study)?(drug|treatment)|usualcare|soc")
-_KINDS = ("dvid", "ytype", "cmt", "evid", "mdv")
-_SYMPTOMS = re.compile(r"symptom(s|onset|days|duration)+|days(of|since|with|from)?symptom.*")
+_SYMPTOMS = re.compile(
+    rf"symptoms?(onset|duration|(in)?({TIME_WORD}))+|({TIME_WORD})(of|since|with|from)?symptom.*"
+)
 
 
-def is_trial(options: Options) -> bool:
-    return options.arm is not None or options.origin == "treatment"
-
-
-def dose_columns(table: Table, options: Options) -> dict[str, int]:
-    """NONMEM's and Monolix's."""
-    names = {"amt": "amt", "amount": "amt", "addl": "addl", "ii": "ii"}
-    found = {names[n]: i for i, cell in enumerate(table.header) if (n := folded(cell)) in names}
-    return found if "amt" in found and is_trial(options) else {}
+def _holds_symptom_days(table: Table, column: int) -> bool:
+    heading, stated_unit = table.about(column)
+    if not (says(_SYMPTOMS, heading) or says(_SYMPTOMS, f"{heading} {stated_unit}")):
+        return False
+    unit = time_unit_named(*table.about(column)) or "days"
+    days = {duration(cell, unit) for cell in set(table.column(column)) if not is_missing(cell)}
+    return len(days) > 2 and all(day is not None and 0 <= day <= 30 for day in days)
 
 
 def symptom_column(table: Table, layout: Layout, options: Options) -> int | None:
     if options.symptom_days is not None:
         return table.find(options.symptom_days, "--symptom-days")
-    for column, heading in enumerate(table.header if is_trial(options) else ()):
-        if column not in layout.used and says(_SYMPTOMS, heading):
-            days = {
-                number(row[column]) for row in table.rows.values() if not is_missing(row[column])
-            }
-            if len(days) > 2 and all(day is not None and 0 <= day <= 30 for day in days):
-                return column
-    return None
-
-
-def read_symptom_days(table: Table, column: int, ids: dict[int, str]) -> pd.Series:
-    days = pd.Series(days_by_person(table, column, ids, 60, first=True), dtype=float)
-    cells = ((who, number(table.rows[row][column])) for row, who in ids.items())
-    if differing := sorted({who for who, day in cells if day is not None and day != days[who]}):
-        table.warnings.append(
-            f"Days of symptoms differ within {listed(differing)}; the first counts."
+    free = layout.free(table.header) if is_trial(options) else []
+    found = [column for column in free if _holds_symptom_days(table, column)]
+    if len(found) > 1:
+        raise InputError(
+            f"{table.source}: cannot tell which column holds the days of symptoms before day 0. "
+            f"Give --symptom-days one of {listed(table.header[column] for column in found)}."
         )
+    if found:
+        table.choices["symptom_days"] = text(table.header[found[0]])
+    return found[0] if found else None
+
+
+def read_symptom_days(
+    table: Table, column: int, ids: dict[int, str], swabs: pd.DataFrame
+) -> pd.Series:
+    days = pd.Series(days_by_person(table, column, ids, 60, first=True), dtype=float)
+    unit = time_unit_named(*table.about(column)) or "days"
+    read = {cell: duration(cell, unit) for cell in set(table.column(column, ids))}
+    written = pd.Series([read[cell] for cell in table.column(column, ids)], list(ids), float)
+    varies = written.groupby(pd.Series(ids)).nunique() > 1
+    if varies.mean() > 0.5:  # it counts on, so it is the days before day 0 only on that day
+        onset = (swabs["row"].map(written) - swabs["time"]).groupby(swabs["id"])
+        if (onset.max() - onset.min()).median() <= 1:
+            days = onset.median().round(9).dropna()
+            varies[:] = False
+            table.notes.append(f"{shown(table.header[column])} counts on, and is taken on day 0.")
+    if varies.any():
+        differing = listed(varies.index[varies])
+        table.warnings.append(f"Days of symptoms differ within {differing}; the first counts.")
     everyone = days.reindex(list(dict.fromkeys(ids.values())))
     if everyone.isna().any():
         lacking = listed(everyone.index[everyone.isna()])
@@ -60,65 +81,12 @@ def read_symptom_days(table: Table, column: int, ids: dict[int, str]) -> pd.Seri
     return everyone.fillna(days.median())
 
 
-def _quantity(table: Table, row: int, column: int | None) -> float:
-    if column is None or is_missing(cell := table.rows[row][column]):
-        return 0.0
-    if (value := number(cell)) is None or value < 0:
-        raise table.error(row, column, f"{shown(cell)} is not a number of 0 or more. Correct it.")
-    return value
-
-
-def _is_wanted(table: Table, layout: Layout, row: int, options: Options) -> bool:
-    """A condition on the kind of observation says nothing about doses; one on the study does."""
-    for name, wanted in options.where.items():
-        cell = table.rows[row][table.find(name, "--where")]
-        if not (folded(name) in _KINDS or is_missing(cell) or same(cell, wanted.strip())):
-            return False
-    return not is_comment(table, layout, row)
-
-
-def dose_entries(
-    table: Table, layout: Layout, ids: dict[int, str], options: Options
-) -> list[Entry]:
-    column, entries = dose_columns(table, options).get("amt"), []
-    if column is None or layout.time is None:
-        return []
-    for row, person in ids.items():
-        dosing = "evid" not in layout.flags or flag(table, layout, row, "evid", (0, 1, 2, 3, 4))
-        if (
-            dosing
-            and _is_wanted(table, layout, row, options)
-            and (amount := _quantity(table, row, column))
-        ):
-            if is_missing(time := table.rows[row][layout.time]):
-                raise table.error(row, layout.time, "a dose has no time. Fill it in.")
-            entries.append(Entry(person, row, column, time, amount))
-    return entries
-
-
-def list_doses(
-    table: Table, entries: list[Entry], times: list[float], day: float, options: Options
-) -> pd.DataFrame:
-    """With the repeats that ADDL and II ask for. `day` is a day in the table's unit of time."""
-    columns, doses = dose_columns(table, options), []
-    for entry, time in zip(entries, times, strict=True):
-        more, gap = (_quantity(table, entry.row, columns.get(name)) for name in ("addl", "ii"))
-        if more and not (gap and more <= _MOST_REPEATS):
-            problem = (
-                f"repeated doses need their spacing in II, and number {_MOST_REPEATS} at most."
-            )
-            raise table.error(entry.row, columns["addl"], problem)
-        doses += [(entry.id, time + i * gap / day, entry.result) for i in range(int(more) + 1)]
-    return pd.DataFrame(doses, columns=["id", "time", "amount"]).dropna().sort_values("time")
-
-
 def _arm_of_each(table: Table, ids: dict[int, str], options: Options) -> pd.Series:
     column = table.find(options.arm or "", "--arm")
     cells = by_person(table, column, ids)
     if row := next((row for row, person in ids.items() if person not in cells), None):
         raise table.error(row, column, f"{shown(ids[row])} has no arm. Fill it in, or --exclude.")
-    spelling: dict[str, str] = {}
-    return pd.Series({who: spelling.setdefault(folded(c), text(c)) for who, c in cells.items()})
+    return one_spelling(table, column, cells)
 
 
 def _control(table: Table, arms: list[str], options: Options) -> str:
@@ -127,6 +95,12 @@ def _control(table: Table, arms: list[str], options: Options) -> str:
     if len(found) != 1:
         problem = "cannot tell the control arm" if wanted is None else f"has no arm {wanted!r}"
         raise InputError(f"{table.source}: {problem}. Give --control one of {listed(arms)}.")
+    table.choices["control"] = found[0]
+    if others := [arm for arm in arms if arm != found[0] and says(_CONTROL, arm)]:
+        table.warnings.append(
+            f"In {options.arm!r}, {listed(others)} is read as a treatment beside the control, "
+            f"{shown(found[0])}. If they are one arm, give them one name."
+        )
     return found[0]
 
 
@@ -134,7 +108,7 @@ def _course_days(table: Table, arms: list[str], options: Options) -> dict[str, f
     days: dict[str, float] = {}
     for name, length in sorted(options.course.items()):
         named = [arm for arm in arms if not name or same(arm, name.strip())]
-        if not named or not 0 < (value := number(length) or 0) <= _LONGEST_COURSE:
+        if not named or not 0 < (value := duration(length) or 0) <= _LONGEST_COURSE:
             raise InputError(
                 f"{table.source}: give --course as ARM=DAYS, with up to {_LONGEST_COURSE} days and "
                 f"an arm among {listed(arms)}; not {name}={length}."
@@ -168,7 +142,9 @@ def read_arms(
         if len(undosed := arm.index[~control].difference(start.index)):
             table.warnings.append(f"No dose is listed for {listed(undosed)}, who go untreated.")
     elif options.origin in ("treatment", "enrolment"):
-        start, end = stated.fillna(0) * 0, stated.fillna(_COURSE)
+        start = pd.Series(0.0, arm.index)
+        end = stated.fillna(_COURSE)
+        table.choices["course"] = end[~control].groupby(arm).first().to_dict()
     else:
         raise InputError(
             f"{table.source}: has no dose rows, so treatment must start on day 0. Give --origin "

@@ -1,38 +1,58 @@
 """Putting a table's people, results and times together as a cohort."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
+from pathlib import Path
 
 import pandas as pd
 
-from bayescov.cohort import arms, infections
+from bayescov.cohort import arms, doses, infections
+from bayescov.cohort.arrange import arrange
 from bayescov.cohort.assay import NEGATIVE
 from bayescov.cohort.calibration import censor, choose_scale, load_unit, settle_assay
 from bayescov.cohort.cells import counted, is_missing, listed, text
 from bayescov.cohort.cohort import Cohort
-from bayescov.cohort.columns import Layout, find_layout
+from bayescov.cohort.columns import Layout
 from bayescov.cohort.covariates import read_covariates
 from bayescov.cohort.description import Description
-from bayescov.cohort.entries import Entry, SetAside, list_entries, read_ids, unwanted_rows
-from bayescov.cohort.outputs import OUTPUTS, read_outputs
+from bayescov.cohort.dropped import warn_of_dropped_results
+from bayescov.cohort.entries import (
+    MARKED_MISSING,
+    Entry,
+    SetAside,
+    list_entries,
+    read_ids,
+    unwanted_rows,
+)
+from bayescov.cohort.outputs import read_outputs
 from bayescov.cohort.results import MISSING, UNMEASURED, Result, read_results
-from bayescov.cohort.series import warn_of_mixed_series, warn_of_second_infections
+from bayescov.cohort.rivals import confirm_people, confirm_times
+from bayescov.cohort.series import warn_of_odd_series, warn_of_second_infections
 from bayescov.cohort.table import Table
-from bayescov.cohort.times import in_hours, read_times, warn_of_hours, written_days
+from bayescov.cohort.times import read_axis, set_clock, times_of, warn_of_odd_times
 from bayescov.support.errors import InputError
 
-_UNMEASURED, _UNDATED = "a positive result but no number", "a result but no day"
+_NO_RESULT = "no result"
+_UNMEASURED = "a positive result but no number"
+_UNDATED = "a result but no day"
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A cohort, with the meaning given to each column and remarks on how it was read."""
+    """A cohort, with the meaning given to each column and remarks on how it was read.
+
+    `study` holds the options that were given, and `choices` those that the reader settled on.
+    `file` is the table's path, unless it was downloaded or is no file.
+    """
 
     cohort: Cohort
     source: str = ""
     columns: tuple[tuple[str, str], ...] = ()
     notes: tuple[str, ...] = ()
+    study: Description | None = None
+    choices: dict[str, object] = field(default_factory=dict)
+    file: Path | None = None
 
 
 def _column_roles(
@@ -60,7 +80,7 @@ def _usable(
 ) -> tuple[list[Entry], list[Result], list[SetAside]]:
     """The entries that have a result and a day, with their results; and the others."""
     reasons = [
-        {MISSING: "no result", UNMEASURED: _UNMEASURED}.get(result.kind)
+        {MISSING: _NO_RESULT, UNMEASURED: _UNMEASURED}.get(result.kind)
         or (_UNDATED if is_missing(entry.time) else None)
         for entry, result in zip(entries, results, strict=True)
     ]
@@ -109,45 +129,40 @@ def _without_unusable_people(cohort: Cohort, source: str) -> Cohort:
     return cohort
 
 
-def _claim_columns(table: Table, layout: Layout, study: Description) -> None:
-    """Those that options name, before anything is guessed from the others."""
-    roles = {
-        "replicate": "tells the swabs of one visit apart",
-        "infection": "the infection's number",
-        "interval": "days since the infection before",
-        "arm": "the trial's arm",
-        "culture": "culture",
-        "antigen": "antigen test",
-    }
-    for option, role in roles.items():
-        if (name := getattr(study, option)) is not None:
-            layout.roles[table.find(name, f"--{option}")] = role
-    layout.roles.update(dict.fromkeys(arms.dose_columns(table, study).values(), "doses"))
-
-
 def _split(table: Table, swabs: pd.DataFrame, dated: bool, study: Description) -> pd.DataFrame:
     """The infection of each swab."""
     if study.infection is not None:
         column = table.find(study.infection, "--infection")
         numbers = infections.stated_numbers(table, column, list(swabs["row"]))
-    elif dated and not swabs["row"].duplicated().any() and not arms.is_trial(study):
+    elif dated and not swabs["row"].duplicated().any() and not doses.is_trial(study):
         numbers = infections.numbers_from_dates(table, swabs)
     else:
         numbers = [1] * len(swabs)
     return infections.name_infections(table, list(swabs["id"]), numbers)
 
 
+def _covariates(
+    table: Table, layout: Layout, ids: dict[int, str], swabs: pd.DataFrame, study: Description
+) -> tuple[pd.DataFrame, dict[int, str]]:
+    """`read_covariates`, with the days of symptoms."""
+    symptoms = arms.symptom_column(table, layout, study)
+    covariates, roles = read_covariates(table, layout, ids, study)
+    if symptoms is not None:
+        days = arms.read_symptom_days(table, symptoms, ids, swabs).rename(arms.SYMPTOM_DAYS)
+        covariates = pd.concat([covariates.drop(columns=days.name, errors="ignore"), days], axis=1)
+        roles[symptoms] = "days of symptoms before day 0"
+    return covariates, roles
+
+
 def assemble(table: Table, study: Description, name: str) -> Reading:
+    given = study
     stated = table.stated | study.model_dump(include=set(table.stated), exclude_none=True)
     if study.arm is not None:
         stated.setdefault("origin", study.origin or "treatment")
     study = study.model_copy(update=stated)
-    named = {getattr(study, option) for option in ("interval", "symptom_days", *OUTPUTS)}
-    header = ["" if text(heading) in named else heading for heading in table.header]
-    layout = find_layout(header, study, table.source)
-    _claim_columns(table, layout, study)
+    layout = arrange(table, study)
     ids = read_ids(table, layout, study.id_marks)
-    unwanted = unwanted_rows(table, layout, ids, study)
+    unwanted = unwanted_rows(table, layout, ids, doses.dose_only_rows(table, layout), study)
     unwanted |= {row: "the person is excluded" for row, who in ids.items() if who in study.exclude}
     set_aside = [SetAside(ids[row], row, reason) for row, reason in unwanted.items()]
 
@@ -172,53 +187,50 @@ def assemble(table: Table, study: Description, name: str) -> Reading:
     assay = settle_assay(table, entries, results, scale, unit, study)
     swabs = pd.DataFrame(censor(table, entries, results, scale, assay))
     swabs = swabs.assign(id=[entry.id for entry in entries], row=[entry.row for entry in entries])
-    swabs["day"], dated = written_days(table, layout, ids, entries, study)
-    split = _split(table, swabs, dated, study)
-    swabs["id"] = split["id"]
-    entries = [entry._replace(id=id) for entry, id in zip(entries, split["id"], strict=True)]
-    ids |= {entry.row: entry.id for entry in entries}
     people = set(swabs["id"])
-    own_rows = {row: person for row, person in ids.items() if person in people}
+    dosing = doses.dose_entries(table, layout, {r: p for r, p in ids.items() if p in people}, study)
+    axis = read_axis(table, layout, ids, [*entries, *dosing], study)
+    swabs["day"] = axis.days_of(entries)
+    split = _split(table, swabs, axis.dated, study)
+    swabs = swabs.assign(id=split["id"], person=split["person"])
+    days = {entry.row: axis.days[entry.time] for entry in dosing}
+    own_rows = infections.infection_of_rows(table, ids, swabs, days, study)
+    entries = [entry._replace(id=own_rows[entry.row]) for entry in entries]
+    dosing = [entry._replace(id=own_rows[entry.row]) for entry in dosing if entry.row in own_rows]
 
-    # Doses are put on the time axis as if they were negative swabs, which move no origin.
-    dosing = arms.dose_entries(table, layout, own_rows, study)
-    as_swabs = pd.DataFrame({"id": [e.id for e in dosing], "censored": NEGATIVE}).astype(
-        {"id": str}
-    )
-    both = pd.concat([swabs, as_swabs], ignore_index=True)
-    times, origin = read_times(table, layout, ids, [*entries, *dosing], both, assay, study)
-    swabs["time"], day = times[: len(swabs)], 24 if in_hours(table, layout, study) else 1
-    doses = arms.list_doses(table, dosing, list(times[len(swabs) :]), day, study)
-    starts = (swabs["day"] - swabs["time"]).groupby(swabs["id"]).first()
-    if dated:
-        swabs["day"] = swabs["time"]
-    warn_of_mixed_series(table, layout, entries)
-    if not warn_of_hours(table, layout, swabs, study):
+    confirm_times(table, layout, swabs, study)
+    if not confirm_people(table, layout, swabs, study):
+        warn_of_odd_series(table, layout, entries, swabs, assay, study)
+    dropped = [row for _, row, reason in set_aside if reason in (_NO_RESULT, MARKED_MISSING)]
+    warn_of_dropped_results(table, layout, ids, dropped, swabs, axis, study)
+
+    clock = set_clock(table, layout, own_rows, axis, swabs, assay, study)
+    swabs["time"] = times_of(table, layout, entries, axis, clock)
+    dose_times = times_of(table, layout, dosing, axis, clock)
+    given_doses = doses.list_doses(table, layout, dosing, dose_times, axis.unit, study)
+    if not warn_of_odd_times(table, layout, axis, swabs, study):
         warn_of_second_infections(table, swabs)
+    dates = pd.Series(dtype=float)  # of each id's day 0
+    if axis.dated:
+        dates = (swabs["day"] - swabs["time"]).groupby(swabs["id"]).first()
+        swabs["day"] = swabs["time"]
 
-    symptoms = arms.symptom_column(table, layout, study)
-    covariates, roles = read_covariates(table, layout, own_rows, study)
-    if symptoms is not None:
-        days = arms.read_symptom_days(table, symptoms, own_rows).rename(arms.SYMPTOM_DAYS)
-        covariates = pd.concat([covariates.drop(columns=days.name, errors="ignore"), days], axis=1)
-        roles[symptoms] = "days of symptoms before day 0"
+    covariates, roles = _covariates(table, layout, own_rows, swabs, study)
     cohort = Cohort(
         name,
         assay,
-        origin,
+        clock.origin,
         swabs,
         covariates,
         pd.DataFrame(set_aside, columns=list(SetAside._fields)),
         citation=study.citation,
         synthetic=study.synthetic,
-        infections=infections.with_intervals(
-            table, split, own_rows, starts if dated else {}, study
-        ),
-        arms=arms.read_arms(table, own_rows, doses, study),
-        doses=doses,
+        infections=infections.with_intervals(table, split, own_rows, dates, study),
+        arms=arms.read_arms(table, own_rows, given_doses, study),
+        doses=given_doses,
         outputs=read_outputs(table, swabs, list(wanted), study),
     )
-    cohort = replace(cohort, warnings=tuple(table.warnings))
+    cohort = replace(cohort, warnings=tuple(dict.fromkeys(table.warnings)))
     if study.comparators is not None:
         cohort = infections.with_comparators(cohort, study.comparators)
     if study.earliest_day is not None:
@@ -226,4 +238,5 @@ def assemble(table: Table, study: Description, name: str) -> Reading:
     cohort = _without_unusable_people(cohort, table.source)
     cohort = replace(cohort, set_aside=cohort.set_aside.sort_values("row", kind="stable"))
     columns = _column_roles(table, layout, unit if scale == "copies" else assay.unit, roles, study)
-    return Reading(cohort, table.source, columns, (*table.notes, *study.notes))
+    notes = (*table.notes, *study.notes)
+    return Reading(cohort, table.source, columns, notes, given, table.choices)

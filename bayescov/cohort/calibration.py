@@ -1,24 +1,31 @@
 """Settling a table's scale, calibration line and limits, and censoring its results at them."""
 
 import math
+import re
 import statistics
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from bayescov.cohort.assay import MEASURED, NASAL, NEGATIVE, SATURATED, UNQUANTIFIED, Assay
-from bayescov.cohort.cells import Cell, counted, letters, number, shown
-from bayescov.cohort.columns import Layout, scale_named, words
+from bayescov.cohort.cells import Cell, counted, folded, letters, number, shown, text
+from bayescov.cohort.columns import Layout
 from bayescov.cohort.entries import Entry
 from bayescov.cohort.marks import LIMIT_RANGES, UPPER_LIMIT_RANGES
 from bayescov.cohort.options import Options
 from bayescov.cohort.results import Result
 from bayescov.cohort.table import Table
+from bayescov.cohort.units import CYCLES, LOG10_OF_BASE, modelled, scale_named
 from bayescov.cohort.vocabulary import names_control_gene, unit_named
 from bayescov.options.table import Scale
 from bayescov.support.errors import InputError
 
-_OTHER_UNITS = {"ul", "μl", "l", "reaction", "rxn", "ln", "log2"}
+# What makes the numbers under a heading other than its scale says: per μL, ×1000, 40 − Ct.
+_OTHER_UNITS = re.compile(
+    r"(?<![^\W_])(ul|μl|l|reaction|rxn|thousands?|millions?|delta|dd?ct)(?![^\W_])"
+    r"|[x×*] ?1(0|e\d)|10\^|1000s|δ|\b[345]\d ?- ?c[tqn]\b"
+)
+_HIGHEST_LOG10_LOAD = 12.5
 
 
 class Swab(NamedTuple):
@@ -53,7 +60,7 @@ def _descriptions(table: Table, layout: Layout, entries: Sequence[Entry]) -> lis
     """What the file says of its results: their heading, and a column that gives them one unit."""
     units = [i for i, cell in enumerate(table.header) if letters(cell) in ("unit", "units")]
     stated = {table.rows[entry.row][column] for entry in entries for column in units} - {""}
-    return [table.header[layout.results[0]], *(stated if len(stated) == 1 else ())]
+    return [*table.about(layout.results[0]), *(stated if len(stated) == 1 else ())]
 
 
 def load_unit(table: Table, layout: Layout, entries: Sequence[Entry], options: Options) -> str:
@@ -70,23 +77,26 @@ def choose_scale(table: Table, layout: Layout, entries: Sequence[Entry], options
         )
     if options.scale:
         return options.scale
-    for cell in _descriptions(table, layout, entries):
-        scale = scale_named(cell) or ("copies" if unit_named(cell) else None)
-        if scale and not _OTHER_UNITS & set(words(cell)):
-            return scale
+    # Taken together, since a heading may say log10 and its row of units copies/mL.
+    described = " ".join(map(text, _descriptions(table, layout, entries)))
+    scale = scale_named(heading)
+    if scale in (None, "copies"):
+        scale = scale_named(described) or ("copies" if unit_named(described) else None)
+    if scale and not _OTHER_UNITS.search(folded(described)):
+        return scale
     if options.intercept is not None and options.slope is not None:
         return "ct"
     if _is_nasal_export(table, layout):
         return "cn"
     raise InputError(
         f"{table.source}: cannot tell what the results under {shown(heading)} measure. Give "
-        "--scale cn, ct, copies or log10 (of copies)."
+        "--scale cn, ct or copies, or for logarithms of copies log10, ln or log2."
     )
 
 
 def _line(scale: Scale, options: Options, source: str) -> tuple[float, float]:
     intercept, slope = options.intercept, options.slope
-    if scale in ("copies", "log10"):
+    if scale not in CYCLES:
         if intercept is not None or slope is not None:
             raise InputError(
                 f"{source}: --intercept and --slope are for cycles, and the scale is {scale}. "
@@ -132,10 +142,6 @@ def _detection_limit(results: Sequence[Result], scale: Scale, sign: int, source:
     )
 
 
-def _modelled(value: float, scale: Scale) -> float:
-    return math.log10(value) if scale == "copies" else value
-
-
 def _upper_limit(
     table: Table, pairs: Sequence[tuple[Entry, Result]], sign: int, given: float | None
 ) -> float | None:
@@ -168,7 +174,8 @@ def settle_assay(
     pairs, quantified = list(zip(entries, results, strict=True)), options.quantification_limit
     unquantified = [(entry, result) for entry, result in pairs if result.kind == UNQUANTIFIED]
     if quantified is None and unquantified:
-        quantified = next((r.value for _, r in unquantified if r.value is not None), None)
+        stated = [sign * r.value for _, r in unquantified if r.value is not None]
+        quantified = sign * max(stated) if stated else None
         if quantified is None:
             entry = unquantified[0][0]
             raise table.error(
@@ -195,13 +202,17 @@ def settle_assay(
                 f"{table.source}: the {name} limit, {given:g}, must stand for more virus than "
                 f"the detection limit, {limit:g}. Correct --{name}-limit or --limit."
             )
+    table.choices |= {"scale": scale, "unit": unit, "limit": limit}
+    table.choices |= {"quantification_limit": quantified, "upper_limit": upper}
+    if scale in CYCLES:
+        table.choices |= {"intercept": intercept, "slope": slope}
     return Assay(
-        "log10" if scale == "copies" else scale,
+        "cn" if scale == "cn" else "ct" if scale == "ct" else "log10",
         intercept,
         slope,
-        float(_modelled(limit, scale)),
-        None if quantified is None else _modelled(quantified, scale),
-        None if upper is None else _modelled(upper, scale),
+        float(modelled(limit, scale)),
+        None if quantified is None else modelled(quantified, scale),
+        None if upper is None else modelled(upper, scale),
         unit,
     )
 
@@ -237,8 +248,8 @@ def _warn_of_strong_negatives(table: Table, swabs: Sequence[Swab], sign: float) 
 def _swab(result: Result, scale: Scale, assay: Assay) -> Swab:
     kind, written, own_limit = result
     sign, upper = assay.sign, assay.upper_limit
-    limit = assay.limit if own_limit is None else _modelled(own_limit, scale)
-    value = _modelled(written, scale) if written or (written == 0 and scale != "copies") else None
+    limit = assay.limit if own_limit is None else modelled(own_limit, scale)
+    value = modelled(written, scale) if written or (written == 0 and scale != "copies") else None
     stated = value is not None and sign * value > sign * limit
     if kind == SATURATED and upper is not None:
         return Swab(upper if value is None else value, kind, limit)
@@ -275,6 +286,15 @@ def censor(
         table.warnings.append(
             f"No result is above 15 {assay.load_unit}. For logarithms give --scale log10."
         )
+    if scale in LOG10_OF_BASE and swabs:
+        entry, highest = max(zip(entries, swabs, strict=True), key=lambda pair: pair[1].value)
+        if highest.value > _HIGHEST_LOG10_LOAD:
+            table.warn(
+                entry.row,
+                entry.column,
+                f"{shown(entry.result)} on the {scale} scale is more virus than swabs hold. "
+                "Correct it, or for natural logarithms give --scale ln.",
+            )
     _warn_of_piles(table, measured)
     _warn_of_strong_negatives(table, swabs, assay.sign)
     return swabs

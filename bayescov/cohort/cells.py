@@ -2,9 +2,11 @@
 
 import math
 import re
+import shlex
 import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from numbers import Integral, Real
 
 import numpy as np
@@ -19,6 +21,8 @@ _TEXT_FORMULA = re.compile(r'="(.*)"')
 _GROUPING_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _POWER_OF_TEN = re.compile(r" ?[x×*] ?10\^")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
+# Between digits a space or dash may matter, and at either end a dash is a sign.
+_SPACING = re.compile(r"(?<=[^\W\d_])[ _-]+(?=\w)|(?<=\d)[ _-]+(?=[^\W\d_])| (?=\W)|(?<=\W) ")
 _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -26,6 +30,8 @@ _GROUPED = {
 
 
 def tidy(raw: object) -> Cell:
+    if isinstance(raw, bytes):
+        raw = raw.decode(errors="replace")
     if isinstance(raw, str):
         if not raw.isascii():
             raw = unicodedata.normalize("NFC", raw).translate(_INVISIBLE)
@@ -72,6 +78,11 @@ def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
+def setting(option: str, heading: Cell, cell: Cell) -> str:
+    """For messages: an option of the form COLUMN=VALUE, as it is typed in a shell."""
+    return f"{option} {shlex.quote(f'{text(heading)}={text(cell)}')}"
+
+
 def folded(cell: Cell) -> str:
     """The same for spellings that differ in case, width or the kind of minus sign."""
     return unicodedata.normalize("NFKC", text(cell)).casefold().replace("−", "-").replace("–", "-")
@@ -79,6 +90,12 @@ def folded(cell: Cell) -> str:
 
 def letters(cell: Cell) -> str:
     return "".join(filter(str.isalnum, folded(cell)))
+
+
+@lru_cache(maxsize=4096, typed=True)
+def label(cell: Cell) -> str:
+    """The same for spellings of a name that differ in case or spacing: No drug, no_drug."""
+    return _SPACING.sub("", folded(cell))
 
 
 def is_missing(cell: Cell) -> bool:
@@ -110,6 +127,6 @@ def proven_marks(cells: Iterable[Cell]) -> dict[str, Cell]:
 
 
 def same(cell: Cell, wanted: Cell) -> bool:
-    return folded(cell) == folded(wanted) or (
+    return label(cell) == label(wanted) or (
         (value := number(cell)) is not None and value == number(wanted)
     )

@@ -7,8 +7,16 @@ from dataclasses import dataclass, field
 from bayescov.cohort.cells import Cell, folded, letters, listed, number, shown, text
 from bayescov.cohort.dates import looks_like_date
 from bayescov.cohort.options import Options
-from bayescov.cohort.vocabulary import VIRAL_GENES, names_control_gene, says, spaced, unit_named
-from bayescov.options.table import Scale
+from bayescov.cohort.units import scale_named
+from bayescov.cohort.vocabulary import (
+    BODY_SITES,
+    OTHER_TESTS,
+    VIRAL_GENES,
+    names_control_gene,
+    says,
+    spaced,
+    unit_named,
+)
 from bayescov.support.errors import InputError
 
 _USUAL_NAMES = {
@@ -23,10 +31,12 @@ _USUAL_NAMES = {
 _RARER_NAMES = {
     "id": re.compile(
         r"(study)?(person|participant|subject|subj|patient|pat|pt|individual|indiv|case|volunteer"
-        r"|donor|animal|record|study)(id|number|num|no|nr|code|identifier)?|p?id(number|no)?|ptid"
+        r"|donor|animal|record)(id|number|num|no|nr|code|identifier)?|p?id(number|no)?|ptid"
+        r"|study(id|number|num|no|nr|code|identifier)"
     ),
     "time": re.compile(
         r"(time)?(in)?(h|hrs?|hours?)|hpi|(hours?|time)(since|post|after|from).+|timepoint"
+        r"|time(in)?(min(ute)?s?|wks?|weeks?)|(elapsed|study)(time|hours?|weeks?)"
         r"|(visit|specimen|samplecollection|collected|sampled|draw)(date|day|on)"
         r"|(date|day)(of)?(sampl|swab|collect|test|visit|stud|illness|infection).*"
     ),
@@ -34,20 +44,18 @@ _RARER_NAMES = {
 }
 _PREFERRED = {"id": "id", "time": "time", "value": "cn"}
 _CONTENT = {"id": "the person", "time": "the day or date", "value": "the result"}
-_SCALE_WORDS: dict[str, Scale] = {
-    "log10": "log10",
-    "log": "log10",
-    "copies": "copies",
-    "cn": "cn",
-    "ct": "ct",
-    "cq": "ct",
-}
 # The columns of Monolix and NONMEM.
 _FLAGS = ("limit", "mdv", "evid", "dvid", "ytype", "c")
 _LIMIT_HEADING = re.compile(r"\b([lu]?lo[dq]|limit|cens)\b")
 _DAY_HEADING = re.compile(
     r"(?:(?:cn|ct|cq|copies|log10)[ _.]?)?(?:day|dpi|d|t|x)?[ _.]?([+-]?\d+(?:[.,]\d+)?)"
     r"(?: ?(?:d|days?|dpi))?"
+)
+_HOUR_OR_WEEK_HEADING = re.compile(r"(?:hour|week|wk)[ _]?\d+|\d+ ?(?:h|hrs?|hours?|hpi|weeks?)")
+# Words of a heading that do not say which gene, site or test it is about.
+_GENERIC_WORDS = re.compile(
+    r"c[tqn]|log\d*|ln|copies|ml|per|values?|results?|call|status|flag|pcr|gene|target|viral|load"
+    r"|vl|rna|mean|of|l?lo[dq]|limit|\d+"
 )
 
 
@@ -72,14 +80,10 @@ class Layout:
     def used(self) -> set[int | None]:
         return {self.id, self.time, self.origin, *self.results, *self.flags.values(), *self.roles}
 
-
-def words(heading: Cell) -> list[str]:
-    return re.findall(r"[^\W_]+", folded(heading))
-
-
-def scale_named(heading: Cell) -> Scale | None:
-    named = words(heading)
-    return next((scale for word, scale in _SCALE_WORDS.items() if word in named), None)
+    def free(self, header: Sequence[Cell]) -> list[int]:
+        """The columns that have a heading and no use yet."""
+        used = self.used
+        return [i for i, heading in enumerate(header) if heading != "" and i not in used]
 
 
 def _named(header: Sequence[Cell], name: str) -> list[int]:
@@ -101,8 +105,59 @@ def _candidates(header: Sequence[Cell], role: str, options: Options) -> list[int
     if role != "value":
         return usual or rarer
     rarer += [i for i, cell in enumerate(header) if says(VIRAL_GENES, cell) or unit_named(cell)]
-    others = [i for i, cell in enumerate(header) if names_control_gene(cell) or names_limit(cell)]
+    others = [i for i, cell in enumerate(header) if _is_no_load(cell)]
     return [i for i in usual if i not in others] or sorted(set(rarer) - set(others))
+
+
+def _is_no_load(heading: Cell) -> bool:
+    """A culture may be fitted as the load, which an antibody or antigen never is."""
+    is_culture = re.search("cultur|plaque|isolat", folded(heading))
+    return names_limit(heading) or (names_another_test(heading) and not is_culture)
+
+
+def names_another_test(heading: Cell) -> bool:
+    return names_control_gene(heading) or bool(OTHER_TESTS.search(spaced(heading)))
+
+
+def names_person(heading: Cell) -> bool:
+    return says(_USUAL_NAMES["id"], heading) or says(_RARER_NAMES["id"], heading)
+
+
+def names_time(heading: Cell, options: Options) -> bool:
+    if options.time is not None:
+        return bool(_named([heading], options.time))
+    return says(_USUAL_NAMES["time"], heading) or says(_RARER_NAMES["time"], heading)
+
+
+def _subject(heading: Cell) -> set[str]:
+    return {word for word in spaced(heading).split() if not _GENERIC_WORDS.fullmatch(word)}
+
+
+def names_narrower_target(heading: Cell, result: Cell) -> bool:
+    """Whether it names a gene or site that the heading of the results does not."""
+    words = _subject(heading) - _subject(result)
+    return any(VIRAL_GENES.fullmatch(word) or BODY_SITES.fullmatch(word) for word in words)
+
+
+def is_about_another(header: Sequence[Cell], layout: Layout, column: int) -> bool:
+    """Whether a column belongs to another test, gene or site than the results: E_call to N_ct."""
+    result = header[layout.results[0]]
+    own = _subject(result)
+    if not (subject := _subject(header[column]) - own):
+        return False
+    if names_another_test(header[column]) and not names_another_test(result):
+        return True
+    for kind in (VIRAL_GENES, BODY_SITES):
+        if any(map(kind.fullmatch, subject)) and any(map(kind.fullmatch, own)):
+            return True
+    # It may share its name with another column of results.
+    return any(
+        (scale_named(heading) or says(VIRAL_GENES, heading))
+        and not names_limit(heading)
+        and set() < _subject(heading) <= subject
+        for i, heading in enumerate(header)
+        if i != column
+    )
 
 
 def names_limit(heading: Cell) -> bool:
@@ -116,6 +171,8 @@ def _day_columns(header: Sequence[Cell]) -> dict[int, Cell]:
             days[i] = cell
         elif match := _DAY_HEADING.fullmatch(folded(cell)):
             days[i] = match[1]
+        elif _HOUR_OR_WEEK_HEADING.fullmatch(folded(cell)):
+            days[i] = cell
     return days
 
 

@@ -1,5 +1,6 @@
 """One value a person from the columns that describe people."""
 
+import re
 from collections.abc import Iterable
 
 import pandas as pd
@@ -8,6 +9,7 @@ from bayescov.cohort.cells import (
     Cell,
     folded,
     is_missing,
+    label,
     listed,
     number,
     proven_marks,
@@ -15,9 +17,12 @@ from bayescov.cohort.cells import (
     shown,
     text,
 )
+from bayescov.cohort.codes import warn_of_stray_value
 from bayescov.cohort.columns import Layout
 from bayescov.cohort.options import Covariate, Options
 from bayescov.cohort.table import Table
+from bayescov.cohort.units import duration, time_unit_named
+from bayescov.cohort.vocabulary import spaced
 from bayescov.support.errors import InputError
 
 
@@ -40,19 +45,53 @@ def by_person(
     return cells
 
 
+def _row_of(table: Table, column: int, ids: dict[int, str], person: str, cell: Cell) -> int:
+    return next(r for r, who in ids.items() if who == person and table.rows[r][column] == cell)
+
+
 def days_by_person(
     table: Table, column: int, ids: dict[int, str], most: float, first: bool = False
 ) -> dict[str, float]:
+    """In days, whichever unit the heading or the cells name."""
+    unit = time_unit_named(*table.about(column)) or "days"
+    if unit != "days":
+        table.notes.append(f"{shown(table.header[column])} is in {unit}, and is converted to days.")
     days = {}
     for person, cell in by_person(table, column, ids, first).items():
-        if (value := number(cell)) is None or not 0 <= value <= most:
-            row = next(
-                r for r, who in ids.items() if who == person and table.rows[r][column] == cell
+        if (value := duration(cell, unit)) is None or not 0 <= value <= most:
+            raise table.error(
+                _row_of(table, column, ids, person, cell),
+                column,
+                f"{shown(cell)} is not a number of days from 0 to {most:,g}. Correct it, or if it "
+                "stands for no value, give it to --missing.",
             )
-            problem = f"{shown(cell)} is not a number of days from 0 to {most:,g}."
-            raise table.error(row, column, f"{problem} Correct it, or leave the cell empty.")
         days[person] = value
+    _warn_of_stray(table, column, ids)
     return days
+
+
+def _warn_of_stray(table: Table, column: int, ids: dict[int, str], mark: str | None = None) -> None:
+    """Each person counts once, at the first row that has their number."""
+    firsts: dict[str, tuple[int, float]] = {}
+    for row, person in ids.items():
+        if person not in firsts and (value := number(table.rows[row][column], mark)) is not None:
+            firsts[person] = row, value
+    rows = [row for row, _ in firsts.values()]
+    warn_of_stray_value(table, column, rows, [value for _, value in firsts.values()])
+
+
+def one_spelling(table: Table, column: int, cells: dict[str, Cell]) -> pd.Series:
+    """Labels that differ only in case or spacing take the first one's spelling."""
+    spellings: dict[str, dict[str, None]] = {}
+    for cell in cells.values():
+        spellings.setdefault(label(cell), {})[text(cell)] = None
+    for alike in spellings.values():
+        if len(alike) > 1:
+            table.notes.append(
+                f"In {shown(table.header[column])}, {listed(alike)} are read as one."
+            )
+    first = {key: next(iter(alike)) for key, alike in spellings.items()}
+    return pd.Series({person: first[label(cell)] for person, cell in cells.items()}, dtype="str")
 
 
 def column_mark(cells: Iterable[Cell], table: Table, options: Options) -> str | None:
@@ -64,20 +103,31 @@ def column_mark(cells: Iterable[Cell], table: Table, options: Options) -> str | 
     return "." if table.separator == "," else None
 
 
-def _typed(cells: dict[str, Cell], heading: Cell, table: Table, options: Options) -> pd.Series:
-    mark = column_mark(cells.values(), table, options)
-    numbers = {person: number(cell, mark) for person, cell in cells.items()}
+def _without_unit(cell: Cell, named: set[str]) -> Cell:
+    """70 kg is 70 in a column whose heading names kg."""
+    match = re.fullmatch(r"(.*\d) ?([^\W\d_]+)", folded(cell))
+    return match[1] if match and match[2] in named else cell
+
+
+def _typed(
+    table: Table, column: int, ids: dict[int, str], cells: dict[str, Cell], options: Options
+) -> pd.Series:
+    named = {word for about in table.about(column) for word in spaced(about).split()}
+    bare = {person: _without_unit(cell, named) for person, cell in cells.items()}
+    mark = column_mark(bare.values(), table, options)
+    numbers = {person: number(cell, mark) for person, cell in bare.items()}
     if None not in numbers.values():
+        _warn_of_stray(table, column, ids, mark)
         return pd.Series(numbers, dtype="float64")
-    odd = [cells[person] for person, value in numbers.items() if value is None]
+    odd = {person: cells[person] for person, value in numbers.items() if value is None}
     if len(odd) <= len(cells) / 4:
+        row = _row_of(table, column, ids, *next(iter(odd.items())))
         table.warnings.append(
-            f"The covariate {shown(heading)} is read as categories because of {listed(odd, 3)}. "
-            "If it is numeric, correct or empty those cells."
+            f"The covariate {shown(table.header[column])} is read as categories because of "
+            f"{listed(odd.values(), 3)} (row {row}). If it is numeric, correct those cells or "
+            "give them to --missing."
         )
-    spelling: dict[str, str] = {}
-    levels = {person: spelling.setdefault(folded(c), text(c)) for person, c in cells.items()}
-    return pd.Series(levels, dtype="str")
+    return one_spelling(table, column, cells)
 
 
 def _declared(table: Table, rule: Covariate, ids: dict[int, str], options: Options) -> pd.Series:
@@ -87,7 +137,7 @@ def _declared(table: Table, rule: Covariate, ids: dict[int, str], options: Optio
         ids = {row: who for row, who in ids.items() if same(table.rows[row][condition], wanted)}
     cells = by_person(table, column, ids, first=bool(rule.first_where))
     if not rule.levels and rule.other is None and rule.missing is None:
-        return _typed(cells, rule.column, table, options)
+        return _typed(table, column, ids, cells, options)
     renamed = {
         cell: next(
             (level for old, level in rule.levels.items() if same(cell, old)),
@@ -127,5 +177,6 @@ def read_covariates(
             roles[column] = "not used: it varies within a person"
             continue
         if cells:
-            keep(text(heading), column, _typed(cells, heading, table, options))
+            keep(text(heading), column, _typed(table, column, ids, cells, options))
+    table.choices["covariates"] = {name: {"column": name} for name in covariates}
     return pd.DataFrame(covariates), roles

@@ -80,3 +80,7 @@ def possible_orders(cell: Cell) -> list[DateOrder]:
 
 def looks_like_date(cell: Cell) -> bool:
     return not from_serial(cell) and bool(possible_orders(cell))
+
+
+def is_date(cell: Cell) -> bool:
+    return bool(from_serial(cell) or possible_orders(cell))

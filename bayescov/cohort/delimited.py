@@ -132,6 +132,7 @@ def read_delimited(raw: bytes, source: str, options: Options) -> Table:
     table.separator, table.encoding_guessed = separator, guessed
     table.notes.insert(0, f"Text separated by {_SEPARATORS[separator]}.")
     if guessed:
+        table.choices["encoding"] = "cp1252"
         table.warnings.append(
             f"{source} is not UTF-8, and was read as Western European (cp1252). "
             "If letters look wrong, name its encoding with --encoding."

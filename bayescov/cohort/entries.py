@@ -1,17 +1,32 @@
 """One entry for each swab of a long or wide table, less the rows that are not wanted."""
 
+import re
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from bayescov.cohort.cells import Cell, folded, is_missing, listed, number, same, shown, text
-from bayescov.cohort.columns import Layout
+from bayescov.cohort.cells import (
+    Cell,
+    folded,
+    is_missing,
+    label,
+    listed,
+    number,
+    same,
+    setting,
+    shown,
+    text,
+)
+from bayescov.cohort.columns import Layout, names_another_test
 from bayescov.cohort.limits import MAX_ROWS
 from bayescov.cohort.options import Options
 from bayescov.cohort.table import Table, too_large
+from bayescov.cohort.vocabulary import VIRUS, spaced
 from bayescov.support.errors import InputError
 from bayescov.support.files import unprotect
 
 _YES_AND_NO = {"true": 1, "yes": 1, "false": 0, "no": 0}
+MARKED_MISSING = "marked as missing (MDV)"
 
 
 class Entry(NamedTuple):
@@ -33,8 +48,8 @@ def flag(table: Table, layout: Layout, row: int, name: str, allowed: tuple[int, 
         return 0
     value = _YES_AND_NO.get(folded(cell), number(cell))
     if value is None or value not in allowed:
-        problem = f"{shown(cell)} is not one of {listed(allowed)}. Correct it or rename the column."
-        raise table.error(row, layout.flags[name], problem)
+        problem = f"{shown(cell)} is not one of {listed(allowed)}."
+        raise table.error(row, layout.flags[name], f"{problem} Correct it, or --ignore the column.")
     return int(value)
 
 
@@ -53,11 +68,12 @@ def read_ids(table: Table, layout: Layout, marks: str) -> dict[int, str]:
                 f"the file is not UTF-8, so the id {shown(person)} may be misspelt. Name the "
                 "encoding, such as --encoding cp1252, or save the file as UTF-8.",
             )
-        spellings[person.casefold().lstrip("0") or person].setdefault(person, row)
+        spellings[re.sub(r"(?<![\d.])0+(?=\d)", "", label(person))].setdefault(person, row)
     if alike := next((found for found in spellings.values() if len(found) > 1), None):
         table.warnings.append(
-            f"The ids {listed(alike)} (rows {', '.join(map(str, alike.values()))}) are read as "
-            "different people. If they are one person, spell the id one way."
+            f"The ids {listed(alike)} (rows {', '.join(map(str, alike.values()))} of "
+            f"{shown(table.header[layout.id])}) are read as different people. If they are one "
+            "person, spell the id one way."
         )
     return ids
 
@@ -73,36 +89,52 @@ def is_comment(table: Table, layout: Layout, row: int) -> bool:
     return text(cells[0])[:1] in ("#", "C") and any(map(str.isdigit, first))
 
 
+def rows_with(table: Table, name: str, wanted: str, option: str) -> set[int]:
+    """The rows that meet a condition COLUMN=VALUE of this option."""
+    column = table.find(name, option)
+    found = dict.fromkeys(table.column(column))
+    if not (matching := {cell for cell in found if same(cell, wanted.strip())}):
+        raise InputError(
+            f"{table.source}: no row has {name} = {wanted!r}. Give {option} one of {listed(found)}."
+        )
+    return {row for row, cells in table.rows.items() if cells[column] in matching}
+
+
+def likely_viral(kinds: Iterable[Cell]) -> list[Cell]:
+    """The kinds of row worth suggesting: never an antibody or a control gene beside the virus."""
+    kinds = list(kinds)
+    likely = [kind for kind in kinds if not names_another_test(kind)] or kinds
+    return ([kind for kind in likely if VIRUS.search(spaced(kind))] or likely)[:3]
+
+
 def unwanted_rows(
-    table: Table, layout: Layout, ids: dict[int, str], options: Options
+    table: Table, layout: Layout, ids: dict[int, str], doses: set[int], options: Options
 ) -> dict[int, str]:
     """The reason for each row that is not a swab of the kind asked for."""
     reasons: dict[int, str] = {}
     for name, wanted in options.where.items():
-        column = table.find(name, "--where")
-        found = dict.fromkeys(cells[column] for cells in table.rows.values())
-        matching = {cell for cell in found if same(cell, wanted.strip())}
-        if not matching:
-            raise InputError(
-                f"{table.source}: no row has {name} = {wanted!r}. "
-                f"Give --where one of {listed(found)}."
-            )
-        for row, cells in table.rows.items():
-            if cells[column] not in matching:
-                reasons.setdefault(row, f"{name} is not {wanted}")
+        for row in sorted(table.rows.keys() - rows_with(table, name, wanted, "--where")):
+            reasons.setdefault(row, f"{name} is not {wanted}")
+    # NONMEM's users often mark negatives as missing, to leave them out of its fit.
+    negative = {row for mark in options.censored for row in rows_with(table, *mark, "--censored")}
     for row in table.rows:
         if is_comment(table, layout, row):
             reasons.setdefault(row, "marked as a comment")
         elif flag(table, layout, row, "evid", (0, 1, 2, 3, 4)):
             reasons.setdefault(row, "not an observation (EVID)")
-        elif flag(table, layout, row, "mdv", (0, 1)):
-            reasons.setdefault(row, "marked as missing (MDV)")
+        elif row in doses:
+            reasons.setdefault(row, "a dose, not an observation")
+        elif flag(table, layout, row, "mdv", (0, 1)) and row not in negative:
+            reasons.setdefault(row, MARKED_MISSING)
     for column in (layout.flags[name] for name in ("dvid", "ytype") if name in layout.flags):
         kinds = {text(cells[column]) for row, cells in table.rows.items() if row not in reasons}
         if len(kinds := kinds - {"", "."}) > 1:
+            choices = (
+                setting("--where", table.header[column], k) for k in likely_viral(sorted(kinds))
+            )
             raise InputError(
                 f"{table.source}: holds several kinds of observation, {listed(sorted(kinds))}. "
-                f"Choose the viral load, as in --where {text(table.header[column])}={min(kinds)}."
+                f"Choose the viral load with {' or '.join(choices)}."
             )
     if unknown := set(options.exclude) - set(ids.values()):
         raise InputError(

@@ -1,7 +1,6 @@
 """Several infections of one person: each gets an id, a number and an interval."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,8 +63,34 @@ def name_infections(table: Table, people: Sequence[str], numbers: Sequence[int])
     return named
 
 
+def infection_of_rows(
+    table: Table,
+    people: dict[int, str],
+    swabs: pd.DataFrame,
+    days: dict[int, float],
+    options: Options,
+) -> dict[int, str]:
+    """The id to which each row belongs, also one without a swab; `swabs` names the infections.
+
+    Such a row goes by its number, or else by its place in `days` to the nearest swab.
+    """
+    ids = people | dict(zip(swabs["row"], swabs["id"], strict=True))
+    repeated = dict(list(swabs[swabs["id"] != swabs["person"]].groupby("person")))
+    for row in people.keys() - set(swabs["row"]):
+        own = repeated.get(people[row])
+        if options.infection is not None:
+            cell = table.rows[row][table.find(options.infection, "--infection")]
+            stated = _ORDINALS.get(folded(cell), number(cell))
+            if stated is not None and (own is not None or stated > 1):
+                ids[row] = f"{people[row]}/{stated:g}"
+        elif own is not None and row in days:
+            ids[row] = own.at[(own["day"] - days[row]).abs().idxmin(), "id"]
+    known = set(swabs["id"])
+    return {row: id for row, id in ids.items() if id in known}
+
+
 def with_intervals(
-    table: Table, named: pd.DataFrame, ids: dict[int, str], starts: Any, options: Options
+    table: Table, named: pd.DataFrame, ids: dict[int, str], starts: pd.Series, options: Options
 ) -> pd.DataFrame:
     """`Cohort.infections`. `starts` is the date of each id's day 0, where the table has dates."""
     infections = named.drop_duplicates("id").sort_values("number", kind="stable")
@@ -88,8 +113,8 @@ def with_intervals(
         raise InputError(
             f"{table.source}: the infection {shown(close['id'].iloc[0])} comes "
             f"{close['interval'].iloc[0]:g} days after the one before, and the least is "
-            f"{_SHORTEST_INTERVAL}. Check --infection, and that intervals are in days; leave "
-            "unknown ones empty."
+            f"{_SHORTEST_INTERVAL}. Check --infection, and that the heading of intervals names "
+            "their unit; leave unknown ones empty."
         )
     return infections
 

@@ -18,7 +18,8 @@ from bayescov.cohort.description import (
 from bayescov.cohort.downloads import study_file, verified
 from bayescov.cohort.options import Options
 from bayescov.cohort.outputs import with_culture_grid
-from bayescov.cohort.sources import read_file, read_frame
+from bayescov.cohort.sources import read_file
+from bayescov.cohort.table import from_frame
 from bayescov.support.errors import InputError
 from bayescov.support.locations import download_dir
 from bayescov.support.settings_file import validate
@@ -49,7 +50,7 @@ def explain_cohort(data: Data = None, **options: Any) -> Reading:
             raise InputError(f"{data.name} has been read already. Leave out {', '.join(given)}.")
         return Reading(data, data.name)
     if isinstance(data, pd.DataFrame):
-        return assemble(read_frame(data), Description(file="", **given), "table")
+        return assemble(from_frame(data), Description(file="", **given), "table")
     if not isinstance(data, str | os.PathLike):
         raise InputError(
             f"Cannot read a cohort from a {type(data).__name__}. "
@@ -64,7 +65,7 @@ def explain_cohort(data: Data = None, **options: Any) -> Reading:
         table = read_file(path, study)
         if grid := study.culture_grid:
             table = with_culture_grid(table, study_file(str(named), grid.file), grid, study)
-        return assemble(table, study, description.stem)
+        return replace(assemble(table, study, description.stem), file=None if wanted else path)
     path = Path(os.path.expanduser(named))
     if not os.path.exists(path):
         raise InputError(
@@ -72,7 +73,7 @@ def explain_cohort(data: Data = None, **options: Any) -> Reading:
             f"(.toml), or one of {', '.join(bundled_studies())}."
         )
     study = Description(file=str(path), **given)
-    return assemble(read_file(path, study), study, path.stem)
+    return replace(assemble(read_file(path, study), study, path.stem), file=path)
 
 
 def read_cohort(
@@ -89,9 +90,9 @@ def read_cohort(
     """Read a study by name, a description (.toml), a table, a YAML file or a DataFrame.
 
     Without `data`, ke2022 is read if it has been downloaded, and else the synthetic example.
-    `id`, `time` and `value` name columns. `scale` is "cn", "ct", "copies" or "log10", and `limit`
-    is the detection limit on that scale. `origin` is "infection", "peak", "first-positive" or
-    "symptoms". A table with the columns id, time and cn needs none of them.
+    `id`, `time` and `value` name columns. `scale` is "cn", "ct", "copies", "log10", "ln" or
+    "log2", and `limit` is the detection limit on that scale. `origin` is "infection", "peak",
+    "first-positive" or "symptoms". A table with the columns id, time and cn needs none of them.
 
     docs/data.md lists the other options. Options override those of a description.
     """

@@ -13,6 +13,7 @@ from bayescov.cohort.entries import Entry
 from bayescov.cohort.marks import Mark, read_marks
 from bayescov.cohort.options import Options
 from bayescov.cohort.table import Table
+from bayescov.cohort.units import CYCLES, LOG10_OF_BASE, as_written
 from bayescov.cohort.vocabulary import says
 from bayescov.options.table import Scale
 from bayescov.support.errors import InputError
@@ -22,7 +23,9 @@ MISSING, UNMEASURED = -1, -2  # no result; and a positive one without a number
 _BOUND = re.compile(r"([<>≤≥])=? ?(.+)")
 _NAMED_LIMIT = re.compile(r"(?:(?:detected|positive|pos)\W*)?[<≤]=? ?l?lo([dq])")
 # Numbers outside these ranges are codes or mistakes, never results.
-_PLAUSIBLE = {"cn": (1, 60), "ct": (1, 60), "log10": (-5, 15), "copies": (0, 1e15)}
+_PLAUSIBLE = {"cn": (1.0, 60.0), "ct": (1.0, 60.0), "copies": (0.0, 1e15)} | {
+    scale: (as_written(-5, scale), as_written(15, scale)) for scale in LOG10_OF_BASE
+}
 _ASK = "Correct it, or say what it means with --negative, --unquantified or --missing."
 
 
@@ -95,7 +98,7 @@ def _read_cell(
         return Result(MISSING)
     if named := _NAMED_LIMIT.fullmatch(folded(cell)):
         return Result(NEGATIVE if named[1] == "d" else UNQUANTIFIED)
-    cycles = scale in ("cn", "ct")
+    cycles = scale in CYCLES
     if cycles and folded(cell).replace(" ", "") == ">lod":
         return Result(NEGATIVE)
     if (bound := _BOUND.fullmatch(folded(cell))) and (value := number(bound[2], mark)) is not None:
@@ -124,6 +127,12 @@ def _marked(
         detected = other_end is not None and other_end == options.limit != value
         kind = UNQUANTIFIED if detected and mark.kind == NEGATIVE else mark.kind
     limit, bound = mark.detection, mark.quantification
+    if mark.kind == UNQUANTIFIED == kind and result.kind != UNQUANTIFIED:
+        # The number beside the flag is a stand-in: 0 for nothing, or half the limit.
+        floor = options.limit if limit is None else limit
+        if value is not None and floor is not None and (sign * value <= sign * floor or not value):
+            return Result(NEGATIVE, None, limit)
+        value = options.quantification_limit or value
     if bound is not None and (kind == UNQUANTIFIED or (kind, value) == (MEASURED, bound)):
         # Without a detection limit, all that is known is that the load lies below this one.
         has_limit = limit is not None or options.limit is not None
@@ -152,7 +161,7 @@ def _note_words(
             continue
         said = f"{shown(cell)} ({counted(counts[cell], 'cell')}) is read as {meanings[result.kind]}"
         undeclared = folded(cell) not in map(folded, options.missing) and result.kind == MISSING
-        if undeclared and scale in ("cn", "ct") and folded(cell) in ("n/a", "nan"):
+        if undeclared and scale in CYCLES and folded(cell) in ("n/a", "nan"):
             table.warnings.append(
                 f"{said}, but some instruments write it for no amplification. "
                 f"Settle it with --negative {cell} or --missing {cell}."
@@ -165,18 +174,20 @@ def read_results(
     table: Table, layout: Layout, entries: Sequence[Entry], scale: Scale, options: Options
 ) -> list[Result]:
     mark = decimal_mark(table, entries, options) if scale == "copies" else None
+    if mark is not None:
+        table.choices["decimal"] = "point" if mark == "." else "comma"
     codes = _codes(options)
     low, high = _PLAUSIBLE[scale]
     read: dict[Cell, Result] = {}
     results = []
-    sign, other_ends = -1 if scale in ("cn", "ct") else 1, layout.flags.get("limit")
+    sign, other_ends = -1 if scale in CYCLES else 1, layout.flags.get("limit")
     marks = read_marks(table, layout, entries, scale, mark, options)
     for entry, said in zip(entries, marks, strict=True):
         outcome = read.get(entry.result) or _read_cell(entry.result, scale, mark, codes, options)
-        if isinstance(outcome, str) and said.kind != NEGATIVE:
+        if isinstance(outcome, str) and said.kind not in (NEGATIVE, UNQUANTIFIED):
             raise table.error(entry.row, entry.column, outcome)
-        if isinstance(outcome, str) or (said.kind == NEGATIVE and outcome.kind == MISSING):
-            outcome = Result(NEGATIVE)
+        if isinstance(outcome, str) or (said.kind and outcome.kind == MISSING):
+            outcome = Result(MISSING)  # the mark alone says what it is
         else:
             read[entry.result] = outcome
         other_end = None if other_ends is None else number(table.rows[entry.row][other_ends])

@@ -101,8 +101,11 @@ def _stated_options(table: Table, analyte: dict[str, Any], options: Options) -> 
         number(_cell(analyte.get(f"limit_of_{name}")), ".")
         for name in ("detection", "quantification")
     )
-    limit = options.limit or detection or quantification
     loads = [sign * value for row in table.rows.values() if (value := number(row[2], "."))]
+    limit = options.limit or detection
+    # Any number is a detection, so the quantification limit can stand in only below them all.
+    if not limit and quantification and all(load > sign * quantification for load in loads):
+        limit = quantification
     if limit is None and loads:
         limit = float(f"{sign * min(loads) * (1 - sign * 0.01):.3g}")
         table.warnings.append(

@@ -1,16 +1,14 @@
-"""Opening a file or a DataFrame as a table."""
+"""Opening a file as a table."""
 
 import re
-from itertools import chain
 from pathlib import Path
 
-import pandas as pd
-
 from bayescov.cohort.delimited import read_delimited
-from bayescov.cohort.limits import MAX_MEGABYTES, MAX_ROWS
+from bayescov.cohort.limits import MAX_MEGABYTES
 from bayescov.cohort.options import Options
 from bayescov.cohort.shedding_hub import read_shedding_hub
-from bayescov.cohort.table import Table, filled_rows, too_large, under_header
+from bayescov.cohort.statistical import read_statistical, statistical_format
+from bayescov.cohort.table import Table, too_large
 from bayescov.cohort.workbook import read_workbook
 from bayescov.support.errors import InputError
 
@@ -36,25 +34,16 @@ def read_file(path: Path, options: Options) -> Table:
     for signature, kind in _UNSUPPORTED.items():
         if raw.startswith(signature):
             raise InputError(f"{source}: is {kind}. Save the table as plain CSV or .xlsx.")
-    if path.suffix.lower() in (".yaml", ".yml") or re.search(rb"(?m)^participants:", raw):
+    statistical = statistical_format(raw)
+    has_participants = not statistical and re.search(rb"(?m)^participants:", raw)
+    if path.suffix.lower() in (".yaml", ".yml") or has_participants:
         return read_shedding_hub(raw, source, options)
     if options.analyte is not None:
         raise InputError(
             f"{source}: --analyte is for Shedding Hub's YAML. For a table use --where."
         )
+    if statistical:
+        return read_statistical(raw, statistical, source, options)
     if raw.startswith((_ZIP, _OLD_WORKBOOK)):
         return read_workbook(raw, source, options)
     return read_delimited(raw, source, options)
-
-
-def read_frame(frame: pd.DataFrame) -> Table:
-    """Rows are numbered as in the frame's CSV file, where the header is row 1."""
-    source = "DataFrame"
-    if len(frame) > MAX_ROWS:
-        raise too_large(source, f"{MAX_ROWS:,} rows")
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    if levels:
-        frame = frame.reset_index(level=levels)
-    records = chain([list(frame.columns)], frame.itertuples(index=False, name=None))
-    rows = filled_rows(enumerate(records, start=1), source)
-    return under_header(source, rows, min(rows, default=1))

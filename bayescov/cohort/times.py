@@ -2,30 +2,26 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import pandas as pd
 
 from bayescov.cohort.assay import NEGATIVE, Assay
-from bayescov.cohort.cells import Cell, counted, folded, is_missing, number, shown
+from bayescov.cohort.cells import Cell, counted, folded, is_missing, number, shown, text
+from bayescov.cohort.codes import warn_of_stray_value
 from bayescov.cohort.columns import Layout
-from bayescov.cohort.dates import from_serial, looks_like_date, possible_orders, read_date
+from bayescov.cohort.dates import from_serial, is_date, looks_like_date, possible_orders, read_date
 from bayescov.cohort.entries import Entry
 from bayescov.cohort.limits import MAX_DAYS
 from bayescov.cohort.options import DAYS_TO_PEAK, Options
 from bayescov.cohort.origins import EVENTS, Origin
 from bayescov.cohort.table import Table
-from bayescov.cohort.vocabulary import spaced
-from bayescov.options.table import DateOrder
+from bayescov.cohort.units import duration, time_unit_named
+from bayescov.options.table import DateOrder, TimeUnit
 from bayescov.support.errors import InputError
 
-_DAY = re.compile(r"(?:(?:day|d) ?)?(.+?)(?: ?(?:days?|d|(?P<hours>h|hrs?|hours?|hpi)))?")
-_HOURS, _OTHER_UNITS = (
-    {"h", "hr", "hrs", "hour", "hours", "hpi"},
-    {"min", "minutes", "week", "weeks"},
-)
 _OTHER_ORIGINS = re.compile(r"peak|sympt|onset|positive|diagnos|enrol|admission")
 _EPOCH = datetime(2020, 1, 1)
 _LONGER_THAN_USUAL = 35  # days for which the typical person is positive
@@ -36,43 +32,77 @@ class _Place(NamedTuple):
     column: int
 
 
-def _heading_words(table: Table, layout: Layout) -> set[str]:
-    return set() if layout.time is None else set(spaced(table.header[layout.time]).split())
+@dataclass(frozen=True)
+class Axis:
+    """The table's days or dates as numbers of days, before any origin."""
+
+    days: dict[Cell, float]
+    order: DateOrder | None  # None unless they are dates
+    unit: TimeUnit
+    origins: dict[int, Cell]  # what each row has in the column of origins, if anything
+
+    @property
+    def dated(self) -> bool:
+        return self.order is not None
+
+    def day_of(self, cell: Cell) -> float | None:
+        """For a cell of a row that is no swab, and so may hold anything."""
+        if cell in self.days or self.order is None:
+            return self.days.get(cell, _day(cell, self.unit))
+        date = read_date(cell, self.order)
+        return None if date is None else (date - _EPOCH) / timedelta(days=1)
+
+    def days_of(self, entries: Sequence[Entry]) -> list[float]:
+        return [self.days[entry.time] for entry in entries]
 
 
-def in_hours(table: Table, layout: Layout, options: Options) -> bool:
-    headed = bool(_HOURS & _heading_words(table, layout))
-    return headed if options.time_unit is None else options.time_unit == "hours"
+@dataclass(frozen=True)
+class Clock:
+    """Puts the days of an `Axis` on the cohort's time."""
+
+    origin: Origin
+    starts: pd.Series | None  # each id's origin, where the days do not count from it already
+    shift: float
+
+    def times(self, ids: Sequence[str], days: Sequence[float]) -> list[float]:
+        """NaN for people whose origin is not known."""
+        times = pd.Series(days, dtype=float)
+        if self.starts is not None:  # the subtraction leaves rounding errors
+            times = (times - self.starts.reindex(ids).to_numpy(float)).round(9)
+        return list(times + self.shift if self.shift else times)
 
 
-def _is_date(cell: Cell) -> bool:
-    return bool(from_serial(cell) or looks_like_date(cell))
+def _stated_unit(table: Table, layout: Layout, options: Options) -> TimeUnit | None:
+    named = None if layout.time is None else time_unit_named(*table.about(layout.time))
+    return options.time_unit or named
 
 
-def _day(cell: Cell, in_hours: bool) -> float | None:
+def _day(cell: Cell, unit: TimeUnit) -> float | None:
     """Eight digits may be a date, and are never a day; nor is a spreadsheet's number for a date."""
-    match = _DAY.fullmatch(folded(cell))
-    day = number(match[1]) if match else None
-    if match is None or day is None or (day > 1e7 and looks_like_date(cell)):
+    if (number(cell) or 0) > 1e7 and looks_like_date(cell):
         return None
-    if in_hours or match["hours"]:
-        return day / 24
-    return None if from_serial(cell) else day
+    return None if unit not in ("hours", "minutes") and from_serial(cell) else duration(cell, unit)
 
 
-def warn_of_hours(table: Table, layout: Layout, swabs: pd.DataFrame, options: Options) -> bool:
-    """Where nothing states the unit of time, infections that last for months betray hours."""
-    if layout.time is None or options.time_unit:
+def warn_of_odd_times(
+    table: Table, layout: Layout, axis: Axis, swabs: pd.DataFrame, options: Options
+) -> bool:
+    """True if infections last for months where nothing states the unit, which betrays hours."""
+    if layout.time is None:
         return False
-    heading, cells = table.header[layout.time], (row[layout.time] for row in table.rows.values())
-    stated = re.search("day|dpi|date", folded(heading)) or _heading_words(table, layout) & _HOURS
+    rows = swabs["row"].tolist()
+    cells = table.column(layout.time, rows)
+    if not axis.dated:
+        written = [number(cell) or axis.days[cell] for cell in cells]
+        warn_of_stray_value(table, layout.time, rows, written)
     positive = swabs[swabs["censored"] != NEGATIVE].groupby("id")["time"]
     last = positive.max().median()
-    if stated or not last > _LONGER_THAN_USUAL or any(map(_is_date, cells)):
+    if axis.dated or _stated_unit(table, layout, options) or not last > _LONGER_THAN_USUAL:
         return False
     table.warnings.append(
-        f"{shown(heading)} is read as days, and the typical person is still positive on day "
-        f"{last:g}. If it is in hours, give --time-unit hours; if not, --time-unit days."
+        f"{shown(table.header[layout.time])} is read as days, and the typical person is still "
+        f"positive on day {last:g}. If it is in hours, give --time-unit hours; if not, "
+        "--time-unit days."
     )
     return True
 
@@ -99,17 +129,18 @@ def _date_order(table: Table, places: dict[Cell, _Place]) -> DateOrder:
 
 
 def _on_one_axis(
-    table: Table, places: dict[Cell, _Place], in_hours: bool, options: Options
-) -> tuple[dict[Cell, float], bool]:
-    """Each cell as a number of days, and whether the cells are dates."""
-    days = {cell: day for cell in places if (day := _day(cell, in_hours)) is not None}
+    table: Table, places: dict[Cell, _Place], unit: TimeUnit, options: Options
+) -> tuple[dict[Cell, float], DateOrder | None]:
+    """Each cell as a number of days, and if the cells are dates their order."""
+    days = {cell: day for cell in places if (day := _day(cell, unit)) is not None}
     if len(days) == len(places):
-        if in_hours:
-            table.notes.append("Times are hours, and are converted to days.")
-        return days, False
+        if unit != "days":
+            table.notes.append(f"Times are {unit}, and are converted to days.")
+        table.choices["time_unit"] = unit
+        return days, None
     odd = next(cell for cell in places if cell not in days)
-    if days or not (options.date_order or any(map(_is_date, places))):
-        if _is_date(odd):
+    if days or not (options.date_order or any(map(is_date, places))):
+        if is_date(odd):
             plain = next(iter(days))
             problem = f"{shown(odd)} is a date, but row {places[plain].row} has {shown(plain)}."
             raise table.error(*places[odd], f"{problem} Use dates or days throughout.")
@@ -121,9 +152,10 @@ def _on_one_axis(
             problem = f"{shown(cell)} is not a date in {order} order. Correct it or --date-order."
             raise table.error(*place, problem)
         days[cell] = (date - _EPOCH) / timedelta(days=1)
+    table.choices["date_order"] = order
     first = next(iter(places))
     table.notes.append(f"Times are dates; {shown(first)} is {read_date(first, order):%d %B %Y}.")
-    return days, True
+    return days, order
 
 
 def _unswapped(
@@ -163,8 +195,6 @@ def _unswapped(
 
 def _origin(table: Table, layout: Layout, dated: bool, options: Options) -> Origin:
     heading = "" if layout.time is None else table.header[layout.time]
-    if _OTHER_UNITS & _heading_words(table, layout):
-        raise InputError(f"{table.source}: {shown(heading)} is not in days. Convert it to days.")
     counted_otherwise = dated or layout.origin is not None or _OTHER_ORIGINS.search(folded(heading))
     if options.origin is None and counted_otherwise:
         raise InputError(
@@ -182,94 +212,94 @@ def _origin(table: Table, layout: Layout, dated: bool, options: Options) -> Orig
     return origin
 
 
-def _stated_origins(
-    table: Table, column: int | None, ids: dict[int, str], people: set[str]
-) -> list[tuple[str, Cell, _Place]]:
-    return [
-        (person, table.rows[row][column], _Place(row, column))
-        for row, person in ids.items()
-        if column is not None and person in people and not is_missing(table.rows[row][column])
-    ]
+def _origin_cells(table: Table, column: int | None, rows: Sequence[int]) -> dict[int, Cell]:
+    """Numbers get the unit that their own heading names, which need not be that of the times."""
+    if column is None:
+        return {}
+    unit = time_unit_named(*table.about(column))
+    return {
+        row: f"{text(cell)} {unit}" if unit and number(cell) and not is_date(cell) else cell
+        for row, cell in zip(rows, table.column(column, rows), strict=True)
+        if not is_missing(cell)
+    }
 
 
-def _read_axis(
-    table: Table,
-    layout: Layout,
-    entries: Sequence[Entry],
-    stated: Sequence[tuple[str, Cell, _Place]],
-    options: Options,
-) -> tuple[dict[Cell, _Place], dict[Cell, float], bool]:
+def read_axis(
+    table: Table, layout: Layout, ids: dict[int, str], entries: Sequence[Entry], options: Options
+) -> Axis:
+    people = {entry.id for entry in entries}
+    origins = _origin_cells(table, layout.origin, [row for row in ids if ids[row] in people])
     places: dict[Cell, _Place] = {}
     for entry in entries:
         place = _Place(entry.row, entry.column if layout.time is None else layout.time)
         places.setdefault(entry.time, place)
-    for _, cell, place in stated:
-        places.setdefault(cell, place)
-    days, dated = _on_one_axis(table, places, in_hours(table, layout, options), options)
-    return places, _unswapped(table, entries, days) if dated else days, dated
+    for row, cell in origins.items():
+        places.setdefault(cell, _Place(row, layout.origin or 0))
+    unit = _stated_unit(table, layout, options) or "days"
+    days, order = _on_one_axis(table, places, unit, options)
+    return Axis(_unswapped(table, entries, days) if order else days, order, unit, origins)
 
 
-def written_days(
-    table: Table, layout: Layout, ids: dict[int, str], entries: Sequence[Entry], options: Options
-) -> tuple[list[float], bool]:
-    """Each entry's day or date as a number, before any origin; and whether they are dates."""
-    quiet = replace(table, notes=[], warnings=[])  # `read_times` makes the same remarks
-    stated = _stated_origins(table, layout.origin, ids, {entry.id for entry in entries})
-    _, days, dated = _read_axis(quiet, layout, entries, stated, options)
-    return [days[entry.time] for entry in entries], dated
+def _stated_starts(table: Table, column: int, ids: dict[int, str], axis: Axis) -> pd.Series:
+    starts: dict[str, float] = {}
+    for row, cell in axis.origins.items():
+        if row in ids and starts.setdefault(ids[row], axis.days[cell]) != axis.days[cell]:
+            problem = f"{shown(cell)} differs from the earlier rows of {shown(ids[row])}."
+            raise table.error(row, column, f"{problem} Number the infections with --infection.")
+    if not axis.dated:
+        rows = list(axis.origins)
+        warn_of_stray_value(table, column, rows, [axis.days[axis.origins[row]] for row in rows])
+    return pd.Series(starts, dtype=float)
 
 
-def read_times(
+def set_clock(
     table: Table,
     layout: Layout,
     ids: dict[int, str],
-    entries: Sequence[Entry],
+    axis: Axis,
     swabs: pd.DataFrame,
     assay: Assay,
     options: Options,
-) -> tuple[pd.Series, Origin]:
-    """The time of each of `swabs`; NaN for people whose origin is not known."""
-    stated = _stated_origins(table, layout.origin, ids, set(swabs["id"]))
-    places, days, dated = _read_axis(table, layout, entries, stated, options)
-    origin = _origin(table, layout, dated, options)
-
-    time = pd.Series([days[entry.time] for entry in entries], index=swabs.index)
-    positive = swabs.assign(time=time, load=assay.log10_load(swabs["value"]))
-    positive = positive[positive["censored"] != NEGATIVE].sort_values("time")
-    first_positive = positive.groupby("id")["time"].first()
+) -> Clock:
+    origin = _origin(table, layout, axis.dated, options)
+    positive = swabs.assign(load=assay.log10_load(swabs["value"]))
+    positive = positive[positive["censored"] != NEGATIVE].sort_values("day")
+    first_positive = positive.groupby("id")["day"].first()
+    starts = None
     if layout.origin is not None:
-        starts: dict[str, float] = {}
-        for person, cell, place in stated:
-            if starts.setdefault(person, days[cell]) != days[cell]:
-                problem = f"{shown(cell)} differs from the earlier rows of {shown(person)}."
-                raise table.error(*place, f"{problem} Number the infections with --infection.")
-        time -= swabs["id"].map(starts).astype(float)
-    elif dated and origin == "peak":
-        peaks = positive.loc[positive.groupby("id")["load"].idxmax()].set_index("id")["time"]
-        time -= swabs["id"].map(peaks).astype(float)
-    elif dated:
-        time -= swabs["id"].map(first_positive).astype(float)
+        starts = _stated_starts(table, layout.origin, ids, axis)
+    elif axis.dated and origin == "peak":
+        starts = positive.loc[positive.groupby("id")["load"].idxmax()].set_index("id")["day"]
+    elif axis.dated:
+        starts = first_positive
     elif origin == "first-positive" and (others := int((first_positive.abs() >= 1).sum())):
         table.warnings.append(
             f"For {counted(others, 'person', 'people')} the first positive swab in the table is "
             "not on day 0. The days are used as they are written."
         )
-    if dated or layout.origin is not None:
-        time = time.round(9)  # the subtraction leaves rounding errors
 
+    shift = 0.0
     note = f"Time is counted in days from {EVENTS[origin].name}"
     if origin == "peak":
         shift = DAYS_TO_PEAK if options.days_to_peak is None else options.days_to_peak
-        time += shift
         note += f", plus {shift:g} to count from the assumed day of infection"
+        table.choices["days_to_peak"] = shift
     table.notes.append(note + ("." if options.origin else "; if not, give --origin."))
+    table.choices["origin"] = origin
+    return Clock(origin, starts, shift)
 
-    if (far := time.abs() > MAX_DAYS).any():
-        entry = entries[int(far.argmax())]
-        raise table.error(
-            entry.row,
-            places[entry.time].column,
-            f"{shown(entry.time)} is more than {MAX_DAYS:,} days from {EVENTS[origin].name}, "
-            "the most that bayescov reads. Correct it, or give --time-unit hours.",
-        )
-    return time, origin
+
+def times_of(
+    table: Table, layout: Layout, entries: Sequence[Entry], axis: Axis, clock: Clock
+) -> list[float]:
+    times = clock.times([entry.id for entry in entries], axis.days_of(entries))
+    for entry, time in zip(entries, times, strict=True):
+        if abs(time) > MAX_DAYS:
+            raise table.error(
+                entry.row,
+                entry.column if layout.time is None else layout.time,
+                f"{shown(entry.time)} is more than {MAX_DAYS:,} days from "
+                f"{EVENTS[clock.origin].name}, the most that bayescov reads. Correct it, or give "
+                "--time-unit hours or --missing.",
+            )
+    return times

@@ -2,6 +2,7 @@
 
 import re
 
+from bayescov.cohort.assay import MEASURED, NEGATIVE, SATURATED, UNQUANTIFIED
 from bayescov.cohort.cells import Cell, folded, letters, text
 
 NEGATIVE_WORDS = re.compile(
@@ -16,6 +17,16 @@ UNQUANTIFIED_WORDS = re.compile(
     r"dnq|blq|bql|(detected|positive|pos)?(but)?((not|non|un)quantifi(able|ed)|(b|below)l?loq)"
 )
 SATURATED_WORDS = re.compile(r"alq|aql|(a|above|over)u?loq|saturated")
+YES = {"1", "true", "yes", "y", "t"}
+NO = {"0", "false", "no", "n", "f"}
+# Why there is no value. Matches `spaced`.
+NO_RESULT = re.compile(
+    r"\b(not? (done|tested|performed|attempted|cultured|collected|taken|sampled?|swab|result|show"
+    r"|received|available|applicable|recorded|known|answer|data)|nt|miss(ed|ing)|lost|invalid|void"
+    r"|contaminated|fail\w*|insufficient|qns|leak\w*|refused|declined|withdr\w+|unknown|pending"
+    r"|inconclusive|absent|don t know)\b"
+)
+VIRUS = re.compile(r"vir(us|al)|rna|pcr|sars|cov|load|swab|\b(vl|ct|cn)\b")  # matches `spaced`
 
 BODY_SITES = re.compile(
     r"(mid|anterior|upper|lower)?(nose|nasal|nares|turbinate|nasopharyn|oropharyn|pharyn|throat|oral"
@@ -69,3 +80,16 @@ def unit_named(cell: Cell) -> str | None:
 
 def says(pattern: re.Pattern[str], cell: Cell) -> bool:
     return bool(pattern.fullmatch(letters(cell)))
+
+
+def word_kind(cell: Cell) -> int | None:
+    """What a word such as Positive or Undetermined says of a swab."""
+    for pattern, kind in (
+        (NEGATIVE_WORDS, NEGATIVE),
+        (POSITIVE_WORDS, MEASURED),
+        (UNQUANTIFIED_WORDS, UNQUANTIFIED),
+        (SATURATED_WORDS, SATURATED),
+    ):
+        if says(pattern, cell):
+            return kind
+    return {"+": MEASURED, "-": NEGATIVE}.get(folded(cell))

@@ -103,5 +103,6 @@ def read_workbook(raw: bytes, source: str, options: Options) -> Table:
     if len(sheets) > 1:
         source = f"{source}, sheet {sheet.title!r}"
     table = under_header(source, rows, locate_header(rows, options)[0])
+    table.choices["sheet"] = sheet.title
     table.notes.insert(0, f"Sheet {sheet.title!r} of a workbook.")
     return table

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal
 
 from bayescov.options.flags import Flag
 
-Scale = Literal["cn", "ct", "copies", "log10"]
+Scale = Literal["cn", "ct", "copies", "log10", "ln", "log2"]
+TimeUnit = Literal["minutes", "hours", "days", "weeks", "months", "years"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 
@@ -24,15 +25,16 @@ def _number(text: str) -> Flag:
 class TableOptions:
     """`cohort.options.Options` checks them, and completes those that have no default here."""
 
-    id: Annotated[str | None, _one("COLUMN", "The column of people.")] = None
+    id: Annotated[str | None, _one("COLUMN", "The column of people; A+B joins two.")] = None
     time: Annotated[str | None, _one("COLUMN", "The column of days or dates.")] = None
     value: Annotated[str | None, _one("COLUMN", "The column of results.")] = None
     replicate: Annotated[str | None, _one("COLUMN", "It tells a visit's swabs apart.")] = None
     covariates: Annotated[Any, _many("COLUMN", "Keep only this covariate.")]
     where: Annotated[dict[str, str], _many("COLUMN=VALUE", "Use only these rows.")] = {}
     exclude: Annotated[tuple[str, ...], _many("ID", "Leave out this person.")] = ()
+    ignore: Annotated[tuple[str, ...], _many("COLUMN", "Read nothing from this column.")] = ()
 
-    scale: Annotated[Scale | None, _one("SCALE", "cn, ct, copies or log10 (of copies).")] = None
+    scale: Annotated[Scale | None, _one("SCALE", "cn, ct, copies, log10, ln or log2.")] = None
     unit: Annotated[str | None, _one("UNIT", "Default: the heading's, else copies/mL.")] = None
     intercept: Annotated[float | None, _number("In log10 load = intercept + slope × cycles.")] = (
         None
@@ -49,10 +51,10 @@ class TableOptions:
     unquantified: Annotated[
         tuple[str, ...], _many("CODE", "A code for detected, not quantifiable.")
     ] = ()
-    missing: Annotated[tuple[str, ...], _many("CODE", "A code for no result.")] = ()
+    missing: Annotated[tuple[str, ...], _many("CODE", "A code for no value, in any column.")] = ()
 
     time_unit: Annotated[
-        Literal["days", "hours"] | None, _one("UNIT", "days or hours. Default: the heading's.")
+        TimeUnit | None, _one("UNIT", "Such as hours or weeks. Default: the heading's, else days.")
     ] = None
     origin: Annotated[
         Any,
@@ -85,7 +87,8 @@ class TableOptions:
         None
     )
     culture_scale: Annotated[
-        Literal["linear", "log10"] | None, _one("SCALE", "Of titres: linear or log10.")
+        Literal["linear", "log10", "ln", "log2"] | None,
+        _one("SCALE", "Of titres: linear, log10, ln or log2."),
     ] = None
     antigen: Annotated[str | None, _one("COLUMN", "Antigen tests, as words or grades.")] = None
     antigen_negative: Annotated[tuple[str, ...], _many("CODE", "A code for a negative one.")] = ()

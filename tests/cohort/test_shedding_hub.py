@@ -74,3 +74,12 @@ def test_hakkis_yaml_holds_the_loads_of_its_csv(data_dir):
     )
     assert len(ours) > 300
     assert np.isin(ours.round(4), theirs.round(4)).all()
+
+
+def test_a_number_below_the_only_limit_is_still_a_detection(read):
+    text = STUDY.replace("limit_of_detection: 10", "limit_of_detection: unknown")
+    assert read(text, analyte="swab").assay.limit == 3
+    cohort = read(text.replace("value: 1e6", "value: 200"), analyte="swab")
+    assert cohort.swabs["censored"].tolist() == [0, 2, 1, 0]
+    assert cohort.swabs["value"][0] == pytest.approx(np.log10(200))
+    assert "198 is assumed" in cohort.warnings[0]

@@ -70,7 +70,6 @@ def test_days_that_contradict_first_positive_get_a_warning(read):
         (table("2021-03-01", "2021-03-02"), {}, "--origin"),
         (table("2021-03-01", "2021-03-02"), {"origin": "symptoms"}, "--origin-column"),
         (table(1, 2, heading="days since peak"), {}, "--origin"),
-        (table(24, 48, heading="Time (weeks)"), {"time": "Time (weeks)"}, "not in days"),
         (table("13/01/2021", "01/14/2021"), {}, "row 3.*another order"),
         (table("2021-02-28", "2021-02-30"), {}, "row 3.*not a date"),
         (table("13/01/2021", "14/01/2021"), {"date_order": "mdy"}, "row 2.*mdy"),
