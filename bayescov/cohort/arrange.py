@@ -12,6 +12,7 @@ _ROLES = {
     "infection": "the infection's number",
     "interval": "days since the infection before",
     "arm": "the trial's arm",
+    "control_gene": "the Ct of the control gene",
     "culture": "culture",
     "antigen": "antigen test",
 }
@@ -44,13 +45,21 @@ def arrange(table: Table, options: Options) -> Layout:
         for option in (*_ROLES, "symptom_days")
         if (name := getattr(options, option)) is not None
     }
+    outputs = {name: table.find(own.column, "--output") for name, own in options.output.items()}
+    # An output that picks its rows may share the column of the results.
+    taken = {*claimed.values(), *(i for n, i in outputs.items() if not options.output[n].where)}
     chosen = (options.id, options.time, options.value, options.origin_column)
     header = [
-        "" if i in claimed.values() and text(heading) not in chosen else heading
+        "" if i in taken and text(heading) not in chosen else heading
         for i, heading in enumerate(table.header)
     ]
     layout = find_layout(header, options, table.source)
     layout.roles.update({claimed[option]: _ROLES[option] for option in claimed.keys() & _ROLES})
+    for name, column in outputs.items():
+        layout.roles[column] = f"the output {name}"
+        layout.outputs.add(column)
+        for heading in options.output[name].where:
+            layout.roles[table.find(heading, f"output.{name}.where")] = "picks rows"
     layout.roles.update(dict.fromkeys(id_parts[-1:], "part of the person's id"))
     for option in ("id", "time", "value"):
         if (column := getattr(layout, option)) is not None:

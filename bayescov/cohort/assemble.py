@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
-from bayescov.cohort import arms, doses, infections
+from bayescov.cohort import arms, doses, infections, measurements
 from bayescov.cohort.arrange import arrange
-from bayescov.cohort.assay import NEGATIVE
+from bayescov.cohort.assay import Assay
 from bayescov.cohort.calibration import censor, choose_scale, load_unit, settle_assay
 from bayescov.cohort.cells import counted, is_missing, listed, text
 from bayescov.cohort.cohort import Cohort
 from bayescov.cohort.columns import Layout
+from bayescov.cohort.control_gene import read_control_gene
 from bayescov.cohort.covariates import read_covariates
 from bayescov.cohort.description import Description
 from bayescov.cohort.dropped import warn_of_dropped_results
@@ -25,12 +27,13 @@ from bayescov.cohort.entries import (
     read_ids,
     unwanted_rows,
 )
+from bayescov.cohort.inclusion import excluded_rows, within_days, without_unusable_people
 from bayescov.cohort.outputs import read_outputs
 from bayescov.cohort.results import MISSING, UNMEASURED, Result, read_results
 from bayescov.cohort.rivals import confirm_people, confirm_times
 from bayescov.cohort.series import warn_of_odd_series, warn_of_second_infections
 from bayescov.cohort.table import Table
-from bayescov.cohort.times import read_axis, set_clock, times_of, warn_of_odd_times
+from bayescov.cohort.times import Axis, Clock, read_axis, set_clock, times_of, warn_of_odd_times
 from bayescov.support.errors import InputError
 
 _NO_RESULT = "no result"
@@ -94,41 +97,6 @@ def _usable(
     return list(compress(entries, kept)), list(compress(results, kept)), aside
 
 
-def _without_early_swabs(cohort: Cohort, earliest: float) -> Cohort:
-    early = cohort.swabs["time"] < earliest
-    lost = cohort.swabs[early & (cohort.swabs["censored"] != NEGATIVE)]
-    if len(lost):
-        cohort = cohort.warn(
-            f"The description leaves out {counted(len(lost), 'positive swab')} before day "
-            f"{earliest:g}, of {listed(lost['id'].unique())}."
-        )
-    return cohort.without(early, f"before day {earliest:g}")
-
-
-def _without_unusable_people(cohort: Cohort, source: str) -> Cohort:
-    def never_positive(swabs: pd.DataFrame) -> pd.Series:
-        return ~swabs["id"].isin(swabs.loc[swabs["censored"] != NEGATIVE, "id"])
-
-    def undated(swabs: pd.DataFrame) -> pd.Series:
-        return swabs["time"].isna()
-
-    for find, reason in (
-        (never_positive, "the person has no positive swab"),
-        (undated, "the person's time origin is missing"),
-    ):
-        rows = find(cohort.swabs)
-        if rows.all():
-            raise InputError(
-                f"{source}: nobody is left, because in every case {reason}. Check the table, and "
-                "--scale, --limit and --origin-column."
-            )
-        if len(people := cohort.swabs.loc[rows, "id"].unique()):
-            cohort = cohort.without(rows, reason).warn(
-                f"Set aside because {reason}: {listed(people)}."
-            )
-    return cohort
-
-
 def _split(table: Table, swabs: pd.DataFrame, dated: bool, study: Description) -> pd.DataFrame:
     """The infection of each swab."""
     if study.infection is not None:
@@ -154,25 +122,21 @@ def _covariates(
     return covariates, roles
 
 
-def assemble(table: Table, study: Description, name: str) -> Reading:
-    given = study
-    stated = table.stated | study.model_dump(include=set(table.stated), exclude_none=True)
-    if study.arm is not None:
-        stated.setdefault("origin", study.origin or "treatment")
-    study = study.model_copy(update=stated)
-    layout = arrange(table, study)
-    ids = read_ids(table, layout, study.id_marks)
-    unwanted = unwanted_rows(table, layout, ids, doses.dose_only_rows(table, layout), study)
-    unwanted |= {row: "the person is excluded" for row, who in ids.items() if who in study.exclude}
-    set_aside = [SetAside(ids[row], row, reason) for row, reason in unwanted.items()]
+class _Swabs(NamedTuple):
+    """`frame` has a row for each of `entries`. `unit` is that of the table's results."""
 
-    wanted = {row: who for row, who in ids.items() if row not in unwanted}
-    entries = list_entries(table, layout, wanted)
+    entries: list[Entry]
+    frame: pd.DataFrame
+    assay: Assay
+    unit: str
+    set_aside: list[SetAside]
+
+
+def _read_swabs(table: Table, layout: Layout, ids: dict[int, str], study: Description) -> _Swabs:
+    entries = list_entries(table, layout, ids)
     scale = choose_scale(table, layout, entries, study)
-    entries, results, unusable = _usable(
-        table, entries, read_results(table, layout, entries, scale, study)
-    )
-    set_aside += unusable
+    results = read_results(table, layout, entries, scale, study)
+    entries, results, set_aside = _usable(table, entries, results)
     if not entries:
         raise InputError(
             f"{table.source}: no row with a result and a day is left. Check --value, --time, "
@@ -185,23 +149,84 @@ def assemble(table: Table, study: Description, name: str) -> Reading:
 
     unit = load_unit(table, layout, entries, study)
     assay = settle_assay(table, entries, results, scale, unit, study)
-    swabs = pd.DataFrame(censor(table, entries, results, scale, assay))
-    swabs = swabs.assign(id=[entry.id for entry in entries], row=[entry.row for entry in entries])
+    rows = [entry.row for entry in entries]
+    frame = pd.DataFrame(censor(table, entries, results, scale, assay))
+    frame = frame.assign(id=[entry.id for entry in entries], row=rows)
+    if study.control_gene is not None:
+        frame["control_gene"] = read_control_gene(table, layout, rows, study.control_gene)
+    return _Swabs(entries, frame, assay, unit if scale == "copies" else assay.unit, set_aside)
+
+
+def _by_infection(entries: Sequence[Entry], ids: dict[int, str]) -> list[Entry]:
+    return [entry._replace(id=ids[entry.row]) for entry in entries if entry.row in ids]
+
+
+def _measurements(
+    table: Table,
+    layout: Layout,
+    series: Sequence[measurements.Series],
+    ids: dict[int, str],
+    axis: Axis,
+    clock: Clock,
+) -> pd.DataFrame:
+    """`Cohort.measurements`."""
+    rows = []
+    for own in series:
+        entries = _by_infection(own.entries, ids)
+        values = compress(own.values, (entry.row in ids for entry in own.entries))
+        times = times_of(table, layout, entries, axis, clock)
+        for entry, time, value in zip(entries, times, values, strict=True):
+            rows.append((entry.id, own.name, time, *value, entry.row))
+        if lost := [entry.row for entry in own.entries if entry.row not in ids]:
+            table.warnings.append(
+                f"Left out {counted(len(lost), 'measurement')} of {own.name} whose person or "
+                f"infection has no swab, in rows {listed(lost, 6)}."
+            )
+    columns = ["id", "output", "time", "value", "censored", "limit", "row"]
+    return pd.DataFrame(rows, columns=columns).sort_values("time", kind="stable")
+
+
+def _with_stated_options(table: Table, study: Description) -> Description:
+    stated = table.stated | study.model_dump(include=set(table.stated), exclude_none=True)
+    if study.arm is not None:
+        stated.setdefault("origin", study.origin or "treatment")
+    return study.model_copy(update=stated)
+
+
+def assemble(table: Table, given: Description, name: str) -> Reading:
+    study = _with_stated_options(table, given)
+    layout = arrange(table, study)
+    ids = read_ids(table, layout, study.id_marks)
+    others = dict.fromkeys(doses.dose_only_rows(table, layout), "a dose, not an observation")
+    others |= measurements.rows_of_other_outputs(table, layout, study)
+    excluded = excluded_rows(table, ids, study)
+    unwanted = unwanted_rows(table, layout, ids, others, study) | excluded
+    included = {row: person for row, person in ids.items() if row not in excluded}
+    wanted = {row: person for row, person in ids.items() if row not in unwanted}
+
+    entries, swabs, assay, unit, unusable = _read_swabs(table, layout, wanted, study)
     people = set(swabs["id"])
     dosing = doses.dose_entries(table, layout, {r: p for r, p in ids.items() if p in people}, study)
-    axis = read_axis(table, layout, ids, [*entries, *dosing], study)
+    series = measurements.read_series(table, layout, included, study)
+    measured = [entry for own in series for entry in own.entries]
+    used = {entry.row for entry in measured}
+    set_aside = [SetAside(ids[row], row, why) for row, why in unwanted.items() if row not in used]
+    set_aside += unusable
+
+    axis = read_axis(table, layout, ids, [*entries, *dosing, *measured], study)
     swabs["day"] = axis.days_of(entries)
     split = _split(table, swabs, axis.dated, study)
     swabs = swabs.assign(id=split["id"], person=split["person"])
-    days = {entry.row: axis.days[entry.time] for entry in dosing}
+    days = {entry.row: axis.days[entry.time] for entry in (*dosing, *measured)}
     own_rows = infections.infection_of_rows(table, ids, swabs, days, study)
-    entries = [entry._replace(id=own_rows[entry.row]) for entry in entries]
-    dosing = [entry._replace(id=own_rows[entry.row]) for entry in dosing if entry.row in own_rows]
+    entries = _by_infection(entries, own_rows)
+    dosing = _by_infection(dosing, own_rows)
 
     confirm_times(table, layout, swabs, study)
     if not confirm_people(table, layout, swabs, study):
         warn_of_odd_series(table, layout, entries, swabs, assay, study)
-    dropped = [row for _, row, reason in set_aside if reason in (_NO_RESULT, MARKED_MISSING)]
+    lacking = (_NO_RESULT, MARKED_MISSING)
+    dropped = [row for _, row, reason in set_aside if reason in lacking and row not in used]
     warn_of_dropped_results(table, layout, ids, dropped, swabs, axis, study)
 
     clock = set_clock(table, layout, own_rows, axis, swabs, assay, study)
@@ -229,14 +254,14 @@ def assemble(table: Table, study: Description, name: str) -> Reading:
         arms=arms.read_arms(table, own_rows, given_doses, study),
         doses=given_doses,
         outputs=read_outputs(table, swabs, list(wanted), study),
+        measurements=_measurements(table, layout, series, own_rows, axis, clock),
+        units={own.name: own.unit for own in series},
     )
     cohort = replace(cohort, warnings=tuple(dict.fromkeys(table.warnings)))
     if study.comparators is not None:
         cohort = infections.with_comparators(cohort, study.comparators)
-    if study.earliest_day is not None:
-        cohort = _without_early_swabs(cohort, study.earliest_day)
-    cohort = _without_unusable_people(cohort, table.source)
+    cohort = without_unusable_people(within_days(cohort, study), table.source)
     cohort = replace(cohort, set_aside=cohort.set_aside.sort_values("row", kind="stable"))
-    columns = _column_roles(table, layout, unit if scale == "copies" else assay.unit, roles, study)
+    columns = _column_roles(table, layout, unit, roles, study)
     notes = (*table.notes, *study.notes)
     return Reading(cohort, table.source, columns, notes, given, table.choices)

@@ -34,6 +34,15 @@ _FURTHER_TYPES = {
         "positive": "bool",
         "titre": "float64",
     },
+    "measurements": {
+        "id": "str",
+        "output": "str",
+        "time": "float64",
+        "value": "float64",
+        "censored": "int64",
+        "limit": "float64",
+        "row": "int64",
+    },
 }
 
 
@@ -59,7 +68,8 @@ class Cohort:
     `origin` is "infection" or "peak", and otherwise days since the origin. `censored` is 0 for a
     measurement, 1 for a negative, whose value is its detection limit, 2 for "detected, not
     quantifiable", whose value is the quantification limit, and 3 for more virus than the assay can
-    quantify, whose value is the upper limit.
+    quantify, whose value is the upper limit. A column control_gene, if it was asked for, has the
+    Ct of a human gene in the swab, or NaN.
 
     `covariates` has one row a person, indexed by id. `set_aside` has id, row and reason.
 
@@ -68,6 +78,10 @@ class Cohort:
     whether it is the control, and the start and end of their course; `doses` lists any that the
     table has. `outputs` holds the cultures and antigen tests of swabs, by their row, with the day
     as in the table and any titre as log10 over its limit.
+
+    `measurements` holds further outputs that have times of their own: id, output, time, value,
+    censored (as for swabs), limit (NaN if there is none) and row. `units` gives each output's unit.
+    In the unit "Ct" or "CN" a higher value means less, and a censored one lies above its limit.
     """
 
     name: str
@@ -83,9 +97,12 @@ class Cohort:
     arms: pd.DataFrame = field(default_factory=pd.DataFrame)
     doses: pd.DataFrame = field(default_factory=pd.DataFrame)
     outputs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    measurements: pd.DataFrame = field(default_factory=pd.DataFrame)
+    units: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        swabs = _typed(self.swabs, _SWAB_TYPES)
+        optional = {"control_gene": "float64"} if "control_gene" in self.swabs else {}
+        swabs = _typed(self.swabs, _SWAB_TYPES | optional)
         swabs["limit"] = swabs["limit"].fillna(_implied_limits(swabs, self.assay))
         person, ids = pd.factorize(swabs["id"])
         swabs = swabs.iloc[np.lexsort((swabs["time"], person))].reset_index(drop=True)
@@ -170,8 +187,10 @@ class Cohort:
         return replace(self, warnings=(*self.warnings, message))
 
     def fingerprint(self) -> str:
-        """The same for cohorts with the same measurements, whatever file they came from."""
-        swabs = self.swabs.drop(columns="row").sort_values(["id", "time", "value"])
+        """The same for cohorts with the same swab results, whatever file they came from."""
+        swabs = self.swabs[["id", "time", "value", "censored", "limit"]].sort_values(
+            ["id", "time", "value"]
+        )
         # What format 1 could not state counts only where it is used, so saved runs still match.
         if not self.states_limits:
             swabs = swabs.drop(columns="limit")
@@ -184,17 +203,18 @@ class Cohort:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, in JSON's types."""
-        return {
+        content = {
             "name": self.name,
             "assay": asdict(self.assay),
             "origin": self.origin,
-            "swabs": self.swabs.to_dict("list"),
+            "swabs": _plain(self.swabs),
             "covariates": _plain(self.covariates),
             "set_aside": self.set_aside.to_dict("list"),
             "warnings": list(self.warnings),
             "citation": self.citation,
             "synthetic": self.synthetic,
         } | {name: _plain(t) for name in _FURTHER_TYPES if len(t := getattr(self, name))}
+        return content | ({"units": dict(self.units)} if self.units else {})
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:

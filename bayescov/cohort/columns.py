@@ -71,6 +71,7 @@ class Layout:
     flags: dict[str, int] = field(default_factory=dict)
     # Further columns that were found to say something about swabs, and what.
     roles: dict[int, str] = field(default_factory=dict)
+    outputs: set[int] = field(default_factory=set)  # the columns of further measurements
 
     @property
     def results(self) -> list[int]:
@@ -133,6 +134,11 @@ def _subject(heading: Cell) -> set[str]:
     return {word for word in spaced(heading).split() if not _GENERIC_WORDS.fullmatch(word)}
 
 
+def shares_subject(heading: Cell, result: Cell) -> bool:
+    """As IgG_BLQ does with log10_IgG."""
+    return set() < _subject(result) <= _subject(heading)
+
+
 def names_narrower_target(heading: Cell, result: Cell) -> bool:
     """Whether it names a gene or site that the heading of the results does not."""
     words = _subject(heading) - _subject(result)
@@ -152,7 +158,7 @@ def is_about_another(header: Sequence[Cell], layout: Layout, column: int) -> boo
             return True
     # It may share its name with another column of results.
     return any(
-        (scale_named(heading) or says(VIRAL_GENES, heading))
+        (i in layout.outputs or scale_named(heading) or says(VIRAL_GENES, heading))
         and not names_limit(heading)
         and set() < _subject(heading) <= subject
         for i, heading in enumerate(header)

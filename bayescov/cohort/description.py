@@ -1,10 +1,11 @@
 """Study descriptions: a table's options, with its source and citation, in a TOML file."""
 
 from pathlib import Path
+from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from bayescov.cohort.options import Options
+from bayescov.cohort.options import Options, Text
 from bayescov.support.errors import InputError
 from bayescov.support.locations import bundled
 from bayescov.support.settings_file import Section, read_toml, validate
@@ -33,6 +34,23 @@ class CultureGrid(Section):
     ids: tuple[str, ...]
 
 
+class Inclusion(Section):
+    """A person is analysed only if they have rows that match `where`, and these meet the rest."""
+
+    reason: str = "the person is outside the analysis population"
+    where: dict[str, Text] = Field(default_factory=dict)
+    column: Text | None = None
+    reaches: float | None = None  # on some row
+    mean_above: float | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        has_bound = self.reaches is not None or self.mean_above is not None
+        if has_bound != (self.column is not None) or not (has_bound or self.where):
+            raise ValueError("give where, or column with reaches or mean_above, or both")
+        return self
+
+
 class Description(Options):
     file: str
     citation: str = ""
@@ -41,6 +59,8 @@ class Description(Options):
     download: tuple[Download, ...] = ()
     id_marks: str = ""
     earliest_day: float | None = None
+    last_day_margin: float = Field(0.5, ge=0, le=1)
+    inclusion: tuple[Inclusion, ...] = ()
     comparators: Comparators | None = None
     culture_grid: CultureGrid | None = None
 

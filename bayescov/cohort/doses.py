@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayescov.cohort.cells import folded, is_missing, number, same, shown
+from bayescov.cohort.cells import folded, is_missing, number, shown
 from bayescov.cohort.columns import Layout
-from bayescov.cohort.entries import Entry, flag, is_comment
+from bayescov.cohort.entries import Entry, flag, rows_meeting
 from bayescov.cohort.options import Options
 from bayescov.cohort.table import Table
 from bayescov.cohort.units import in_days
@@ -15,7 +15,6 @@ from bayescov.cohort.vocabulary import says
 from bayescov.options.table import TimeUnit
 
 _MOST_REPEATS = 500
-_KINDS = ("dvid", "ytype", "cmt", "evid", "mdv")
 _AMOUNT = re.compile(r"(amt|amount|dose(amt|amount)?)([mμu]?g)?")
 
 
@@ -79,15 +78,6 @@ def _quantity(table: Table, row: int, column: int | None) -> float:
     return value
 
 
-def _is_wanted(table: Table, layout: Layout, row: int, options: Options) -> bool:
-    """A condition on the kind of observation says nothing about doses; one on the study does."""
-    for name, wanted in options.where.items():
-        cell = table.rows[row][table.find(name, "--where")]
-        if not (folded(name) in _KINDS or is_missing(cell) or same(cell, wanted.strip())):
-            return False
-    return not is_comment(table, layout, row)
-
-
 def dose_entries(
     table: Table, layout: Layout, ids: dict[int, str], options: Options
 ) -> list[Entry]:
@@ -95,13 +85,10 @@ def dose_entries(
     entries = []
     if column is None or layout.time is None:
         return []
+    wanted = rows_meeting(table, layout, options.where)
     for row, person in ids.items():
         dosing = "evid" not in layout.flags or flag(table, layout, row, "evid", (0, 1, 2, 3, 4))
-        if (
-            dosing
-            and _is_wanted(table, layout, row, options)
-            and (amount := _quantity(table, row, column))
-        ):
+        if dosing and row in wanted and (amount := _quantity(table, row, column)):
             if is_missing(time := table.rows[row][layout.time]):
                 raise table.error(row, layout.time, "a dose has no time. Fill it in.")
             entries.append(Entry(person, row, column, time, amount))

@@ -26,6 +26,7 @@ from bayescov.support.errors import InputError
 from bayescov.support.files import unprotect
 
 _YES_AND_NO = {"true": 1, "yes": 1, "false": 0, "no": 0}
+_KINDS = ("dvid", "ytype", "cmt", "evid", "mdv")
 MARKED_MISSING = "marked as missing (MDV)"
 
 
@@ -100,6 +101,17 @@ def rows_with(table: Table, name: str, wanted: str, option: str) -> set[int]:
     return {row for row, cells in table.rows.items() if cells[column] in matching}
 
 
+def rows_meeting(table: Table, layout: Layout, where: dict[str, str]) -> set[int]:
+    """For rows other than swabs: a condition on the study applies, and one on their kind not."""
+    rows = {row for row in table.rows if not is_comment(table, layout, row)}
+    for name, wanted in where.items():
+        if folded(name) not in _KINDS:
+            column = table.find(name, "--where")
+            blank = {row for row in rows if is_missing(table.rows[row][column])}
+            rows &= blank | rows_with(table, name, wanted, "--where")
+    return rows
+
+
 def likely_viral(kinds: Iterable[Cell]) -> list[Cell]:
     """The kinds of row worth suggesting: never an antibody or a control gene beside the virus."""
     kinds = list(kinds)
@@ -108,9 +120,12 @@ def likely_viral(kinds: Iterable[Cell]) -> list[Cell]:
 
 
 def unwanted_rows(
-    table: Table, layout: Layout, ids: dict[int, str], doses: set[int], options: Options
+    table: Table, layout: Layout, ids: dict[int, str], others: dict[int, str], options: Options
 ) -> dict[int, str]:
-    """The reason for each row that is not a swab of the kind asked for."""
+    """The reason for each row that is not a swab of the kind asked for.
+
+    `others` has the reasons that are known already, such as that a row is a dose.
+    """
     reasons: dict[int, str] = {}
     for name, wanted in options.where.items():
         for row in sorted(table.rows.keys() - rows_with(table, name, wanted, "--where")):
@@ -122,8 +137,8 @@ def unwanted_rows(
             reasons.setdefault(row, "marked as a comment")
         elif flag(table, layout, row, "evid", (0, 1, 2, 3, 4)):
             reasons.setdefault(row, "not an observation (EVID)")
-        elif row in doses:
-            reasons.setdefault(row, "a dose, not an observation")
+        elif row in others:
+            reasons.setdefault(row, others[row])
         elif flag(table, layout, row, "mdv", (0, 1)) and row not in negative:
             reasons.setdefault(row, MARKED_MISSING)
     for column in (layout.flags[name] for name in ("dvid", "ytype") if name in layout.flags):

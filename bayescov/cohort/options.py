@@ -1,6 +1,7 @@
 """Table options, checked and in one form."""
 
-from typing import Annotated, Any
+import re
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
@@ -33,6 +34,22 @@ class Covariate(Section):
     first_where: dict[str, Text] = Field(default_factory=dict)
 
 
+OutputScale = Literal["linear", "titre", "log10", "ln", "log2", "ct", "cn"]
+
+
+class Output(Section):
+    """A further measurement: its column, and `where` its rows are if it shares that column."""
+
+    column: Text
+    where: dict[str, Text] = Field(default_factory=dict)
+    scale: OutputScale | None = None
+    unit: Text | None = None
+    limit: float | None = None
+    upper_limit: float | None = None
+    negative: Annotated[tuple[Text, ...], BeforeValidator(_as_list)] = ()
+    censored: dict[str, Text] = Field(default_factory=dict)
+
+
 def _texts(given: Any) -> Any:
     if isinstance(given, dict):
         return {key: _texts(value) for key, value in given.items()}
@@ -41,6 +58,7 @@ def _texts(given: Any) -> Any:
 
 class Options(Section, TableOptions):
     covariates: dict[str, Covariate] | None = None
+    output: dict[str, Output] = Field(default_factory=dict)
     origin: Origin | None = None
     days_to_peak: float | None = Field(None, ge=0, le=60)
 
@@ -49,7 +67,7 @@ class Options(Section, TableOptions):
     def _numbers_as_text(cls, given: Any, info: ValidationInfo) -> Any:
         """Columns, ids and codes may be written as numbers, and a list of one without brackets."""
         kind = str(cls.model_fields[str(info.field_name)].annotation)
-        if "float" in kind or info.field_name == "covariates":
+        if "float" in kind or info.field_name in ("covariates", "output"):
             return given
         return _texts(_as_list(given) if kind.startswith("tuple") else given)
 
@@ -65,6 +83,23 @@ class Options(Section, TableOptions):
         if isinstance(names, list | tuple):
             return {str(name): {"column": name} for name in names}
         return given
+
+    @field_validator("output", mode="before")
+    @classmethod
+    def _from_names_and_columns(cls, given: Any) -> Any:
+        if isinstance(listed := _as_list(given), list | tuple):
+            pairs = [str(pair).split("=", 1) for pair in listed]
+            if any(len(pair) < 2 for pair in pairs) or len(dict(pairs)) < len(pairs):
+                raise ValueError("write NAME=COLUMN, such as antibody=IgG, once for each name")
+            given = {name.strip(): column for name, column in pairs}
+        if not isinstance(given, dict):
+            return given
+        for name in given:
+            if name in ("culture", "antigen"):
+                raise ValueError(f"use --{name} for that, or choose another name")
+            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", str(name)):
+                raise ValueError(f"{name!r} is no name; use letters, digits and underscores")
+        return {k: {"column": v} if isinstance(v, str | int) else v for k, v in given.items()}
 
     @field_validator("where", "course", mode="before")
     @classmethod

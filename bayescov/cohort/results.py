@@ -66,7 +66,7 @@ def decimal_mark(table: Table, entries: Sequence[Entry], options: Options) -> st
     return "."
 
 
-def _codes(options: Options) -> dict[str | float, int]:
+def declared_codes(options: Options) -> dict[str | float, int]:
     codes: dict[str | float, int] = {}
     for kind, declared in (
         (NEGATIVE, options.negative),
@@ -85,7 +85,7 @@ def _codes(options: Options) -> dict[str | float, int]:
     return codes
 
 
-def _read_cell(
+def read_cell(
     cell: Cell, scale: Scale, mark: str | None, codes: dict[str | float, int], options: Options
 ) -> Result | str:
     """The result, or what is wrong with the cell."""
@@ -176,14 +176,14 @@ def read_results(
     mark = decimal_mark(table, entries, options) if scale == "copies" else None
     if mark is not None:
         table.choices["decimal"] = "point" if mark == "." else "comma"
-    codes = _codes(options)
+    codes = declared_codes(options)
     low, high = _PLAUSIBLE[scale]
     read: dict[Cell, Result] = {}
     results = []
     sign, other_ends = -1 if scale in CYCLES else 1, layout.flags.get("limit")
     marks = read_marks(table, layout, entries, scale, mark, options)
     for entry, said in zip(entries, marks, strict=True):
-        outcome = read.get(entry.result) or _read_cell(entry.result, scale, mark, codes, options)
+        outcome = read.get(entry.result) or read_cell(entry.result, scale, mark, codes, options)
         if isinstance(outcome, str) and said.kind not in (NEGATIVE, UNQUANTIFIED):
             raise table.error(entry.row, entry.column, outcome)
         if isinstance(outcome, str) or (said.kind and outcome.kind == MISSING):

@@ -21,7 +21,9 @@ def visit_means(cohort: Cohort, days: float) -> Cohort:
     if first.all():
         return cohort
     visits = swabs.groupby(first.cumsum())
-    means = visits[["value", "limit"]].transform("mean")
+    means = visits[list(swabs.columns.intersection(["value", "limit", "control_gene"]))].transform(
+        "mean"
+    )
     alike = visits["censored"].transform("nunique") == 1
     swabs = swabs.assign(**means, censored=swabs["censored"].where(alike, MEASURED))
     return replace(cohort, swabs=swabs).without(~first, "averaged with the same visit's first swab")

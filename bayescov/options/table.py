@@ -44,6 +44,9 @@ class TableOptions:
     limit_column: Annotated[str | None, _one("COLUMN", "Each row's own detection limit.")] = None
     quantification_limit: Annotated[float | None, _number("The least that is quantified.")] = None
     upper_limit: Annotated[float | None, _number("The most that is quantified.")] = None
+    control_gene: Annotated[
+        str | None, _one("COLUMN", "The Ct of a human gene, such as RNase P.")
+    ] = None
     censored: Annotated[
         tuple[tuple[str, str], ...], _many("COLUMN=VALUE", "Rows that are negative.")
     ] = ()
@@ -71,6 +74,9 @@ class TableOptions:
     date_order: Annotated[
         DateOrder | None, _one("ORDER", "dmy, mdy or ymd, for dates such as 01/02/2021.")
     ] = None
+    last_day: Annotated[
+        float | None, Flag("Leave out what was measured after this day's visit.", "DAY")
+    ] = None
 
     infection: Annotated[str | None, _one("COLUMN", "An infection's number in its person.")] = None
     interval: Annotated[str | None, _one("COLUMN", "Days since the infection before.")] = None
@@ -92,6 +98,7 @@ class TableOptions:
     ] = None
     antigen: Annotated[str | None, _one("COLUMN", "Antigen tests, as words or grades.")] = None
     antigen_negative: Annotated[tuple[str, ...], _many("CODE", "A code for a negative one.")] = ()
+    output: Annotated[Any, _many("NAME=COLUMN", "A further measurement, such as a titre.")]
 
     sheet: Annotated[str | None, _one("SHEET", "A sheet's name, or its number from 1.")] = None
     analyte: Annotated[str | None, _one("NAME", "A measurement in Shedding Hub's YAML.")] = None

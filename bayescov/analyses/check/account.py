@@ -11,6 +11,7 @@ from bayescov.cohort.assemble import Reading
 from bayescov.cohort.cells import counted, listed
 from bayescov.cohort.cohort import Cohort
 from bayescov.cohort.infections import infection_lines
+from bayescov.cohort.measurements import measurement_lines
 from bayescov.cohort.outputs import output_lines
 from bayescov.support.files import csv_text
 
@@ -87,6 +88,12 @@ def _swabs(cohort: Cohort) -> list[str]:
             f"On or before day 0, where the model has no virus yet: {counted(early, 'swab')}. "
             "They are kept, and a fit says what it does with them."
         )
+    if "control_gene" in swabs:
+        cycles = swabs["control_gene"]
+        lacking = counted(int(cycles.isna().sum()), "swab")
+        lines.append(
+            f"Control gene: Ct {cycles.min():g} to {cycles.max():g}; missing in {lacking}."
+        )
     if repeats := int(swabs.duplicated(["id", "time"]).sum()):
         lines.append(f"Repeats of a person and time, all kept: {counted(repeats, 'swab')}.")
     if len(single := swabs.loc[~swabs["id"].duplicated(keep=False), "id"]):
@@ -125,7 +132,7 @@ def account(reading: Reading, width: int = 100) -> str:
         "How it was read": [*reading.notes, *_assay(cohort), *_swabs(cohort)],
         "Infections": infection_lines(cohort),
         "Arms": arm_lines(cohort),
-        "Further outputs": output_lines(cohort),
+        "Further outputs": [*output_lines(cohort), *measurement_lines(cohort)],
         "Covariates": [_covariate(str(name), values) for name, values in cohort.covariates.items()],
         "Set aside": _set_aside(cohort),
         "Warnings": list(cohort.warnings),

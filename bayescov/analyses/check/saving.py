@@ -25,6 +25,7 @@ _HELP = {
     "unit": "The unit of viral load.",
     "time_unit": "The unit of the times, such as hours, days or weeks.",
     "course": "Each arm's days of treatment.",
+    "output": "Further measurements, each with its column, scale and unit.",
     "ignore": "Columns to read nothing from.",
     "exclude": "People to leave out.",
 }
@@ -91,7 +92,12 @@ def _description(reading: Reading, path: Path, read_with: Callable[..., Reading]
     given = reading.study.model_dump(exclude_defaults=True)
     if reading.file is not None:
         given["file"] = _path_from(path.parent, reading.file)
-    chosen = {k: v for k, v in reading.choices.items() if k not in given and v is not None}
+    # A table of choices, such as the arms' courses, completes the one that was given.
+    chosen = {
+        key: value
+        for key, value in reading.choices.items()
+        if value is not None and (key not in given or isinstance(value, dict))
+    }
     safe = _safe_to_state(reading, chosen, read_with)
 
     lines = _comment(
@@ -101,11 +107,11 @@ def _description(reading: Reading, path: Path, read_with: Callable[..., Reading]
     for warning in reading.cohort.warnings:
         lines += ["#", *_comment(f"Warning: {warning}")]
     lines += [f"format = {FORMAT_VERSION}"]
-    values = chosen | given
+    values = chosen | given | {key: chosen[key] for key in safe}
     for key in dict.fromkeys(["file", *TableOptions.__annotations__, *values]):
         if key in values:
-            unaided = " Chosen by the reader." * (key in chosen)
-            prefix = "# " * (key in chosen and key not in safe)
+            unaided = " Chosen by the reader." * (key not in given)
+            prefix = "# " * (key not in given and key not in safe)
             unaided += " Stating it would change the reading." * bool(prefix)
             lines += ["", *_comment(_HELP.get(key, "") + unaided)]
             lines += [prefix + line for line in _entry(key, values[key])]
