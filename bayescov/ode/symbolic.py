@@ -1,5 +1,6 @@
 """A system as SymPy expressions, and its forward sensitivities as straight-line code."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -43,23 +44,33 @@ class Dynamics(NamedTuple):
     states: list[sympy.Symbol]
     initial: list[sympy.Expr]
     slopes: list[sympy.Expr]
-    jumps: list[list[sympy.Expr]]  # for each kind of event, the states after it
+    uninfected: list[sympy.Expr]  # the start of someone whose events precede their infection
+    # The states after each kind of event; and last, after the onset of such an infection.
+    jumps: list[list[sympy.Expr]]
 
 
-def dynamics(system: System, eventful: bool) -> Dynamics:
+def dynamics(system: System, eventful: bool, start: Sequence[sympy.Expr] = ()) -> Dynamics:
+    """`start` replaces the system's own initial values."""
     now = {symbol(name): symbol(f"{name} now") for name in system.held * eventful}
+    names = system.states + system.held * eventful
     states = [*map(symbol, system.states), *now.values()]
-    initial = [expression(system, system.initial.get(name, "0")) for name in system.states]
+    start = start or [expression(system, system.initial.get(name, "0")) for name in system.states]
+    initial = [*start, *now]
     slopes = [slope.xreplace(now) for slope in derivatives(system)] + [sympy.S.Zero] * len(now)
+
+    uninfected = []
+    onset = []
+    for name, state, value in zip(names, states, initial, strict=True):
+        uninfected.append(sympy.S.Zero if name in system.seeded else value)
+        onset.append(state if name in system.dosed else value)
     jumps = [
         [
             expression(system, changes[name]) if name in changes else state
-            for name, state in zip((*system.states, *system.held), states, strict=True)
+            for name, state in zip(names, states, strict=False)
         ]
         for changes in system.events.values()
-        if eventful
     ]
-    return Dynamics(states, [*initial, *now], slopes, jumps)
+    return Dynamics(states, initial, slopes, uninfected, [*jumps, onset] if eventful else [])
 
 
 @dataclass(frozen=True)
@@ -70,14 +81,20 @@ class Program:
     unknowns: list[sympy.Symbol]
     delay: sympy.Expr
     initial: list[sympy.Expr]
+    uninfected: list[sympy.Expr]
     invariants: Assignments  # depend on parameters alone, so they are computed once a person
     temporaries: Assignments
     slopes: list[sympy.Expr]
     jumps: list[list[sympy.Expr]]
 
 
-def derive(system: System, with_respect_to: tuple[str, ...], eventful: bool = False) -> Program:
-    states, start, plain_slopes, jumps = dynamics(system, eventful)
+def derive(
+    system: System,
+    with_respect_to: tuple[str, ...],
+    eventful: bool = False,
+    given_start: Sequence[sympy.Expr] = (),
+) -> Program:
+    states, start, plain_slopes, before, jumps = dynamics(system, eventful, given_start)
     delay = expression(system, system.delay)
     invariant_names: dict[sympy.Expr, sympy.Symbol] = {}
     names = sympy.numbered_symbols("derived ", real=True)
@@ -110,8 +127,16 @@ def derive(system: System, with_respect_to: tuple[str, ...], eventful: bool = Fa
             total += partial * tangents[source]
         return total
 
-    unknowns, initial, all_slopes = list(states), list(start), list(slopes)
-    all_jumps, at_start = [list(jump) for jump in jumps], dict(zip(states, start, strict=True))
+    def delay_effect(values: list[sympy.Expr], parameter: sympy.Symbol) -> list[sympy.Expr]:
+        """A later start is the same as starting further back along the solution."""
+        point = dict(zip(states, values, strict=True))
+        return [-slope.xreplace(point) * delay.diff(parameter) for slope in plain_slopes]
+
+    unknowns = list(states)
+    initial = list(start)
+    uninfected = list(before)
+    all_slopes = list(slopes)
+    all_jumps = [list(jump) for jump in jumps]
     for parameter in map(symbol, with_respect_to):
         tangents = {state: symbol(f"d{state}/d{parameter}") for state in states}
         unknowns += tangents.values()
@@ -123,14 +148,26 @@ def derive(system: System, with_respect_to: tuple[str, ...], eventful: bool = Fa
             if (tangent := chain_rule(term, tangents)) != 0:
                 tangents[name] = next(names)
                 temporaries[tangents[name]] = tangent
-        # A later start is the same as starting further back along the solution.
-        initial += [
-            value.diff(parameter) - slope.xreplace(at_start) * delay.diff(parameter)
-            for value, slope in zip(start, plain_slopes, strict=True)
-        ]
+        effects = delay_effect(start, parameter)
+        initial += [x.diff(parameter) + dx for x, dx in zip(start, effects, strict=True)]
+        uninfected += [value.diff(parameter) for value in before]
+        if jumps:
+            effects = delay_effect(jumps[-1], parameter)
+            for i, (state, value) in enumerate(zip(states, jumps[-1], strict=True)):
+                # A state that goes on through the onset was already moving before it.
+                moving = plain_slopes[i] * delay.diff(parameter) if value == state else 0
+                all_jumps[-1][i - len(states)] += effects[i] + moving
         all_slopes += [chain_rule(slope, tangents) for slope in slopes]
 
     invariants = {name: term for term, name in invariant_names.items()}
     return Program(
-        len(states), unknowns, delay, initial, invariants, temporaries, all_slopes, all_jumps
+        width=len(states),
+        unknowns=unknowns,
+        delay=delay,
+        initial=initial,
+        uninfected=uninfected,
+        invariants=invariants,
+        temporaries=temporaries,
+        slopes=all_slopes,
+        jumps=all_jumps,
     )

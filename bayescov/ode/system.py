@@ -1,11 +1,13 @@
 """A system of ordinary differential equations, as data."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from bayescov.ode.algebra import Algebra, Expression
+from bayescov.ode.expressions import names_in
 from bayescov.support.settings_file import validate
 
 
@@ -79,6 +81,27 @@ class System(Algebra):
         changed = dict.fromkeys(name for event in self.events.values() for name in event)
         return tuple(name for name in changed if name not in self.equations)
 
+    @property
+    def seeded(self) -> tuple[str, ...]:
+        """The states that are zero before an infection, and that a new one sets."""
+        return tuple(dict.fromkeys([*self.infected, "V"]))
+
+    @property
+    def carried(self) -> tuple[str, ...]:
+        """The states that an infection leaves to the next. One with a constant slope is a clock."""
+        restarted = {*self.seeded, *self.measured}
+        return tuple(s for s in self.states if s not in restarted and names_in(self.equations[s]))
+
+    @cached_property
+    def dosed(self) -> set[str]:
+        """What events can move in someone who is not yet infected."""
+        moved = {name for event in self.events.values() for name in event} - set(self.seeded)
+        for _ in self.states:
+            drivers = moved - set(self.held)
+            driven = {s for s in self.states if self.sources(self.equations[s]) & drivers}
+            moved |= driven - set(self.seeded)
+        return moved
+
     def initial_state(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
         return {s: self.value_of(self.initial.get(s, "0"), parameters) for s in self.states}
 
@@ -112,7 +135,7 @@ def define_system(
 
     Each of `events` gives new values of states or parameters, such as
     `{"dose": {"Gut": "Gut + amount"}}`. There a state is its value just before the event, and a
-    parameter its original value.
+    parameter its original value. Doses may precede the infection, and are eliminated meanwhile.
     """
     content = {
         "name": name,

@@ -7,7 +7,7 @@ import numpy as np
 from bayescov.ode import System
 from bayescov.ode.catalogue import EXTENDED, SCHUH
 from bayescov.solver.driver import Floats, Integers, driver
-from bayescov.solver.events import NO_EVENTS, Events
+from bayescov.solver.events import Events, rows_of
 from bayescov.solver.kernel import load_kernel
 from bayescov.solver.layout import KernelSpec
 from bayescov.solver.solve import FIT_STEPS_PER_DAY, LoadSolver
@@ -23,13 +23,6 @@ def suits_single_precision(system: System) -> bool:
 
 def _repeated(edges: Integers, copies: int) -> Integers:
     return np.append(0, np.tile(np.diff(edges), copies).cumsum())
-
-
-def _rows_of(people: Integers, edges: Integers) -> tuple[Integers, Integers]:
-    """The rows of these people, and their edges among those rows."""
-    counts = edges[people + 1] - edges[people]
-    own = np.append(0, counts.cumsum())
-    return np.arange(own[-1]) + (edges[people] - own[:-1]).repeat(counts), own
 
 
 class BatchedSolve:
@@ -51,8 +44,8 @@ class BatchedSolve:
 
     def _prepare(self, sets: int) -> tuple[Any, ...]:
         solver, edges, events, single = self._problem
-        eventful = len(events.edges) > 0
-        rows, event_edges = events.repeated(sets) if eventful else events
+        eventful = events.present
+        rows, event_edges = events.repeated(sets)
         return (
             load_kernel(
                 KernelSpec(solver.system, solver.varying, "value", eventful, single)
@@ -73,9 +66,6 @@ class BatchedSolve:
             handle, people, fixed, rounded, edges, *events, solver.tolerance, FIT_STEPS_PER_DAY
         )
         if single and len(again := status.nonzero()[0]):
-            (rows, edges), theirs = _rows_of(again, edges), NO_EVENTS
-            if len(events.edges):
-                happenings, event_edges = _rows_of(again, events.edges)
-                theirs = Events(events.rows[happenings], event_edges)
-            loads[rows] = solver(people[again], times[rows], edges, events=theirs)
+            rows, edges = rows_of(again, edges)
+            loads[rows] = solver(people[again], times[rows], edges, events=events.of_people(again))
         return loads

@@ -32,7 +32,8 @@ def _call(context: Any, address: Any, workspace: Any) -> Any:
 
 @internal
 def _await_event(work: Floats, lane: int, events: Floats, event: int, end: int) -> None:
-    work[at.NEXT_EVENT, lane] = events[event, 0] if event < end else np.inf
+    listed = events[event, 0] if event < end else np.inf
+    work[at.NEXT_EVENT, lane] = min(listed, work[at.ONSET, lane])
 
 
 def _readable(element: types.Type, dimensions: int) -> types.Array:
@@ -127,6 +128,7 @@ def _integrate(
                 work[at.FRESH, lane], work[at.STEPS_LEFT, lane] = 1.0, _FIRST_STEPS
                 work[at.NEXT_OUTPUT, lane] = times[first]
                 occupant[lane], cursor[lane] = person, first
+                work[at.ONSET, lane] = np.inf
                 if eventful:
                     coming[lane] = event_edges[person]
                     _await_event(work, lane, events, coming[lane], event_edges[person + 1])
@@ -142,7 +144,8 @@ def _integrate(
             due &= due - 1
             person, i = occupant[lane], cursor[lane]
             end = edges[person + 1]
-            while i < end and times[i] < work[at.STEP_START, lane]:
+            infected = work[at.ONSET, lane] == np.inf
+            while i < end and times[i] < work[at.STEP_START if infected else at.TIME, lane]:
                 i += 1
             while i < end and times[i] < work[at.TIME, lane]:
                 x = (times[i] - work[at.STEP_START, lane]) / work[at.LAST_STEP, lane]
@@ -168,10 +171,15 @@ def _integrate(
             else:
                 cursor[lane], work[at.NEXT_OUTPUT, lane] = i, times[i]
                 if eventful and work[at.NEXT_EVENT, lane] <= work[at.TIME, lane]:
-                    work[at.EVENT_KIND, lane] = events[coming[lane], 1]
-                    work[at.EVENT_AMOUNT, lane] = events[coming[lane], 2]
+                    if work[at.ONSET, lane] <= work[at.TIME, lane]:
+                        work[at.EVENT_KIND, lane] = at.ONSET_KIND
+                        work[at.ONSET, lane] = np.inf
+                    else:
+                        work[at.EVENT_KIND, lane] = events[coming[lane], 1]
+                        work[at.EVENT_AMOUNT, lane] = events[coming[lane], 2]
+                        coming[lane] += 1
                     work[at.STEPS_LEFT, lane] += _STEPS_AN_EVENT
-                    coming[lane], jumping = coming[lane] + 1, True
+                    jumping = True
                     _await_event(work, lane, events, coming[lane], event_edges[person + 1])
         if jumping:
             _call(handle[at.JUMP], work)

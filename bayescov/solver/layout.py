@@ -8,7 +8,10 @@ from bayescov.ode import System
 # The workspace is a matrix with one column a SIMD lane. These rows come first, then the
 # parameters, the interpolating polynomials, and rows that only the kernel uses.
 TIME, STEP, LAST_ERROR, STEPS_LEFT, NEXT_OUTPUT, FRESH, STEP_START, LAST_STEP = range(8)
-PER_TOLERANCE, STEPS_PER_DAY, NEXT_EVENT, EVENT_KIND, EVENT_AMOUNT, PARAMETERS = range(8, 14)
+PER_TOLERANCE, STEPS_PER_DAY, NEXT_EVENT, EVENT_KIND, EVENT_AMOUNT, ONSET, PARAMETERS = range(8, 15)
+# A lane whose first event precedes its infection starts there, and holds the infection's start in
+# ONSET until an event of this kind brings it about. Otherwise ONSET is infinite.
+ONSET_KIND = 1000
 POLYNOMIAL_TERMS = 5
 # One AVX-512 register. More lanes spill to memory; on narrower processors LLVM splits the vectors.
 LANES = 8  # of doubles; twice as many singles fit

@@ -68,7 +68,7 @@ class LoadSolver:
         if np.shape(parameters)[1] != len(self.varying):
             raise ValueError(f"parameters need one column for each of {self.varying}")
         return driver(False)(
-            self.kernel(gradient, len(events.edges) > 0).handle,
+            self.kernel(gradient, events.present).handle,
             np.ascontiguousarray(parameters, dtype=float),
             np.array(self.fixed, dtype=float),
             np.ascontiguousarray(times, dtype=float),
@@ -103,7 +103,7 @@ def solve(
     times: ArrayLike,
     parameters: Mapping[str, ArrayLike],
     initial: Mapping[str, ArrayLike] | None = None,
-    events: Sequence[Event] = (),
+    events: Sequence[Event] | Events = (),
     tolerance: float = SIMULATION_TOLERANCE,
 ) -> Trajectories:
     """Every state for a batch of parameter sets, each a number or a vector along the batch.
@@ -121,23 +121,25 @@ def solve(
     *columns, _ = np.broadcast_arrays(*columns, np.empty(len(grid)))
     varying = np.stack(columns, axis=1, dtype=float)
     grid = np.broadcast_to(grid, (len(varying), grid.shape[1]))
+    if not isinstance(events, Events):
+        events = Events.of(system, len(varying), events) if events else NO_EVENTS
 
     out, status = driver(False)(
-        load_kernel(KernelSpec(system, system.parameters, "states", bool(events))).handle,
+        load_kernel(KernelSpec(system, system.parameters, "states", events.present)).handle,
         varying,
         np.empty(0),
         np.ascontiguousarray(grid).ravel(),
         np.arange(len(varying) + 1, dtype=np.int64) * grid.shape[1],
-        *(Events.of(system, len(varying), events) if events else NO_EVENTS),
+        *events,
         tolerance,
         _SIMULATION_STEPS_PER_DAY,
     )
     out = out.reshape(*grid.shape, -1)
     out[status != layout.SOLVED] = np.nan
-    names = system.states + system.held * bool(events)
+    names = system.states + system.held * events.present
     states = {name: out[..., i] for i, name in enumerate(names)}
     if (grid < 0).any():
-        for name in set(names) - {*system.infected, "V"}:
+        for name in set(names) - set(system.seeded):
             states[name] = np.where(
                 grid < 0, np.reshape((values | start)[name], (-1, 1)), states[name]
             )

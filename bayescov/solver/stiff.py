@@ -17,15 +17,20 @@ def _implicitly(solver: LoadSolver, parameters: Floats, times: Floats, events: F
     system = solver.system
     fixed = [name for name in system.parameters if name not in solver.varying]
     values = dict(zip((*solver.varying, *fixed), (*parameters, *solver.fixed), strict=True))
-    states, initial, slopes, jumps = dynamics(system, len(events) > 0)
+    states, initial, slopes, uninfected, jumps = dynamics(system, len(events) > 0)
 
     def function(terms: Any) -> Any:
         numeric = sympy.Matrix(terms).xreplace({symbol(name): x for name, x in values.items()})
         return sympy.lambdify([states, symbol(system.amount)], numeric)
 
     slope, jacobian = function(slopes), function(sympy.Matrix(slopes).jacobian(states))
+    now = onset = float(system.value_of(system.delay, values))
+    if len(events) and events[0, 0] < onset:
+        now = events[0, 0]
+        initial = uninfected
+        events = np.insert(events, events[:, 0].searchsorted(onset), [onset, len(jumps), 0], 0)
     state = function(initial)(np.zeros(len(states)), 0).ravel()
-    now, load = float(system.value_of(system.delay, values)), np.zeros(len(times))
+    load = np.zeros(len(times))
     measured = [system.states.index(name) for name in system.measured]
     for until, kind, amount in [*events[events[:, 0] <= times[-1]], (times[-1] + 1e-9, 0, 0)]:
         if until > now:
@@ -44,7 +49,9 @@ def _implicitly(solver: LoadSolver, parameters: Floats, times: Floats, events: F
             if not solution.success:
                 raise SolverError(f"The equations {system.name} cannot be solved at {values}.")
             loads = solution.sol(times.clip(now, until) - now)[measured].sum(axis=0)
-            load, state, now = np.where(times < now, load, loads), solution.y[:, -1], until
+            load = np.where(times < max(now, onset), load, loads)
+            state = solution.y[:, -1]
+            now = until
         if kind:
             state = function(jumps[int(kind) - 1])(state, amount).ravel()
     return load

@@ -8,6 +8,7 @@ does not depend on when it is asked for.
 Coefficients: Tsitouras 2011, doi:10.1016/j.camwa.2011.06.002.
 """
 
+import math
 import operator
 import platform
 from collections.abc import Iterable, Sequence
@@ -81,10 +82,10 @@ class Generator:
     """
 
     def __init__(self, spec: KernelSpec) -> None:
-        self.spec, varying = spec, spec.varying if spec.mode == "gradient" else ()
-        self.program = derive(spec.system, varying, spec.eventful)
+        self.spec = spec
+        varying = spec.varying if spec.mode == "gradient" else ()
         given_state = [symbol(f"{name}(0)") for name in spec.system.states if spec.mode == "states"]
-        self.initial = [*given_state, *self.program.initial[len(given_state) :]]
+        self.program = derive(spec.system, varying, spec.eventful, given_state)
         self.delay = sympy.S.Zero if given_state else self.program.delay
         self.parameters = [*map(symbol, spec.varying), *given_state, *map(symbol, spec.fixed)]
         self.polynomials = row.PARAMETERS + len(self.parameters)
@@ -138,8 +139,19 @@ class Generator:
         for at, (name, term) in enumerate(self.program.invariants.items(), self.invariants):
             constants[name] = code.evaluate(term, constants)
             code.store(at, constants[name])
-        self._restart(code, constants, [code.evaluate(t, constants) for t in self.initial], fresh)
-        code.store(row.TIME, code.evaluate(self.delay, constants), where=fresh)
+        state = [code.evaluate(term, constants) for term in self.program.initial]
+        time = code.evaluate(self.delay, constants)
+        if self.spec.eventful:
+            first_event = code.load(row.NEXT_EVENT)
+            early = first_event.below(time)
+            state = [
+                code.select(early, code.evaluate(uninfected, constants), infected)
+                for uninfected, infected in zip(self.program.uninfected, state, strict=True)
+            ]
+            code.store(row.ONSET, code.select(early, time, math.inf), where=fresh)
+            time = code.select(early, first_event, time)
+        self._restart(code, constants, state, fresh)
+        code.store(row.TIME, time, where=fresh)
         code.store(row.FRESH, 0)
         code.return_lanes(fresh)
 
@@ -149,7 +161,8 @@ class Generator:
         state = [code.load(self.state + i) for i in range(len(self.program.unknowns))]
         known = constants | dict(zip(self.program.unknowns, state, strict=True))
         known[symbol(self.spec.system.amount)] = code.load(row.EVENT_AMOUNT)
-        for number, jump in enumerate(self.program.jumps, 1):
+        numbers = [*range(1, len(self.program.jumps)), row.ONSET_KIND]
+        for number, jump in zip(numbers, self.program.jumps, strict=False):
             here = code.call("fabs", kind - number).below(0.5)
             changes = zip(jump, state, strict=True)
             state = [code.select(here, code.evaluate(new, known), old) for new, old in changes]

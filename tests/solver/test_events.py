@@ -77,6 +77,22 @@ def test_gradients_through_events_match_finite_differences():
         np.testing.assert_allclose(exact[:, column], slopes, rtol=1e-4, atol=1e-4)
 
 
+def test_doses_before_the_infection_are_eliminated_meanwhile():
+    """They are then the same as a smaller dose, given as the infection starts."""
+    early = [Event("dose", -2.0, 30.0), Event("course", -1.8, 1.0), Event("course", 3.3, 0.0)]
+    table, lag = Events.of(SYSTEM, 3, early), PARAMETERS[:, 3]
+    left = [Event("dose", lag, 30 * np.exp(-2 * (lag + 2))), Event("course", lag, 1.0), early[2]]
+    exact = SOLVER(PARAMETERS, TIMES, EDGES, gradient=True, events=table)
+    right = SOLVER(PARAMETERS, TIMES, EDGES, events=Events.of(SYSTEM, 3, left))[:, 0]
+    np.testing.assert_allclose(exact[:, 0], right, rtol=1e-7)
+    implicit = _implicitly(SOLVER, PARAMETERS[0], DAYS, table.rows[:3])
+    np.testing.assert_allclose(implicit, right[: len(DAYS)], rtol=1e-3)
+    for column, nudge in enumerate(1e-5 * np.eye(4), 1):
+        ahead = SOLVER(PARAMETERS + nudge, TIMES, EDGES, events=table)[:, 0]
+        behind = SOLVER(PARAMETERS - nudge, TIMES, EDGES, events=table)[:, 0]
+        np.testing.assert_allclose(exact[:, column], (ahead - behind) / 2e-5, 1e-4, 1e-4)
+
+
 @pytest.mark.parametrize("mode", ["FAST_COMPILE", "NUMBA"])
 def test_the_op_takes_events(mode):
     parameters = pt.dmatrix()
