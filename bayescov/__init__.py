@@ -18,7 +18,7 @@ _HOMES = {
     "define_system": "ode",
     "simulate": "solver",
     "PopulationStep": "sampler.step.method",
-    "build_model": "model.hierarchical",
+    "build_model": "model.graph",
     "load_run": "run",
     "steady_states": "ode.stability",
     "eigenvalues": "ode.stability",

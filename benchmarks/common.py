@@ -7,7 +7,7 @@ import numpy as np
 
 import bayescov
 from bayescov.model.choosing import usable_swabs
-from bayescov.model.settings import read_settings
+from bayescov.model.files import read_settings
 from bayescov.solver import edges_of
 
 SETTINGS = read_settings("hierarchical")
@@ -57,13 +57,14 @@ def nutpie_sampler(cohort, settings, start):
     """Once compiled: a function from draws and a time limit to seconds and a posterior, or None."""
     import nutpie
 
-    from bayescov.model.hierarchical import hierarchical_model
-    from bayescov.sampler.groups import saved_variables
+    from bayescov.model.graph import pymc_model
+    from bayescov.model.model import Model
+    from bayescov.sampler.history import saved_variables
 
-    model = hierarchical_model(cohort, settings)
+    model = pymc_model(Model.of(cohort, settings))
     compiled = nutpie.compile_pymc_model(
         model,
-        initial_points=start,
+        initial_points={rv.name: start[rv.name] for rv in model.free_RVs if rv.name in start},
         jitter_rvs={model["partial_corr"], model["noise_sd"]},
         var_names=saved_variables(model),
         freeze_model=True,

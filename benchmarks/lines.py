@@ -10,11 +10,12 @@ import numpy as np
 
 import bayescov
 from bayescov.model.choosing import read_problem, usable_swabs
+from bayescov.model.drawing import starting_point
+from bayescov.model.model import Model
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.sampler.convergence import diagnose, extremes, meets_limits
 from bayescov.sampler.posterior import sample_posterior
 from bayescov.sampler.sampling import Sampling
-from bayescov.sampler.starting import starting_point
 from bayescov.support.jobs import Jobs
 from bayescov.support.thinning import evenly
 from benchmarks.common import nutpie_sampler, timed
@@ -54,7 +55,7 @@ def main(*studies):
 
             sample(4, None)
             ours = seconds_to_converge(study, "bayescov", sample)
-        start = starting_point(*problem, np.random.default_rng(1))
+        start = starting_point(Model.of(*problem), np.random.default_rng(1))
         theirs = seconds_to_converge(study, "nutpie", nutpie_sampler(*problem, start))
         print(
             f"{theirs / ours:.1f}× as fast" if ours and theirs else "Not both converged: no ratio"

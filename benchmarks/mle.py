@@ -7,7 +7,7 @@ from scipy.stats import norm, qmc
 
 import bayescov
 from bayescov.mle import estimate
-from bayescov.model.settings import read_settings
+from bayescov.model.files import read_settings
 from bayescov.support.jobs import Jobs
 from benchmarks import common
 

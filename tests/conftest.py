@@ -13,8 +13,8 @@ from scipy.integrate import solve_ivp
 
 import bayescov
 from bayescov.cohort import Assay
-from bayescov.model.noise import SwabNoise
-from bayescov.model.settings import parse_settings, read_settings
+from bayescov.model.files import parse_settings, read_settings
+from bayescov.model.outputs.noise import SwabNoise
 from bayescov.run import save_run
 
 

@@ -7,7 +7,10 @@ import pandas as pd
 
 from bayescov.cohort import Cohort
 from bayescov.model.choosing import choose_settings, usable_swabs
-from bayescov.model.priors import Covariate
+from bayescov.model.drawing import population_only
+from bayescov.model.model import Model
+from bayescov.model.parts.covariates import Covariate
+from bayescov.model.parts.reinfection import Links
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.prediction.importance import FEWEST_EFFECTIVE
 from bayescov.prediction.newcomers import Population
@@ -42,9 +45,9 @@ def fit_without(
     samples = sample_posterior(
         training, settings, Sampling(seed, draws, chains=2, rough=True), Jobs()
     )
-    population = pooled_draws(samples.posterior.drop_dims("individual"))
+    population = pooled_draws(population_only(samples.posterior))
     r_hat = samples.diagnostics.loc[samples.diagnostics["id"] == "", "r_hat"].max()
-    return Population(training, settings, population), float(r_hat)
+    return Population(Model.of(training, settings), population), float(r_hat)
 
 
 def fold_remark(r_hats: list[float]) -> tuple[bool, str]:
@@ -99,12 +102,12 @@ def piecewise_peer(
     peer, known = choose_settings(HierarchicalSettings, PEER, cohort), cohort.covariates
     shapes = tuple(peer.individual)
     covariates = [c.model_copy(update={"on": shapes}) for c in settings.covariates]
-    if settings.reinfection:
-        known = known.assign(order=np.where(cohort.infections["number"] > 1, "later", "first"))
+    if (later := Links.of(cohort).later).any():
+        known = known.assign(order=np.where(later, "later", "first"))
         covariates.append(Covariate(column="order", on=tuple(peer.correlated), reference="first"))
-    if settings.treatment:
+    if cohort.treated_arms:
         known = known.assign(arm=cohort.arms["arm"].to_numpy())
         covariates.append(Covariate(column="arm", on=("fall",)))
     unique = tuple({covariate.column: covariate for covariate in covariates}.values())
-    update = {"noise": settings.noise, "covariates": unique, "outputs": {}}
-    return replace(cohort, covariates=known), peer.model_copy(update=update)
+    peer = peer.changed(noise=settings.noise, covariates=unique, outputs={})
+    return replace(cohort, covariates=known), peer

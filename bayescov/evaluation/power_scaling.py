@@ -28,20 +28,12 @@ def total_log_likelihood(run: HierarchicalRun) -> xr.DataArray:
     return _summed(run.tree["log_likelihood"].to_dataset())
 
 
-def _total_log_prior(run: HierarchicalRun) -> xr.DataArray:
-    """Of the population's parameters, as (chain, draw)."""
-    if "log_prior" in run.tree:
-        return _summed(run.tree["log_prior"].to_dataset())
-    from bayescov.sampler.log_prior import log_prior  # only older runs wait for PyMC
-
-    return _summed(log_prior(run.cohort, run.settings, run.posterior))
-
-
 def with_densities(
     run: HierarchicalRun, variables: xr.Dataset
 ) -> tuple[xr.Dataset, Floats, Floats]:
     """Some pooled draws of `variables`, with the log prior and the log-likelihood of each."""
-    totals = {"log_prior": _total_log_prior(run), "log_likelihood": total_log_likelihood(run)}
+    log_prior = _summed(run.tree["log_prior"].to_dataset())
+    totals = {"log_prior": log_prior, "log_likelihood": total_log_likelihood(run)}
     kept = variables.sel(draw=totals["log_likelihood"]["draw"]).assign(totals)
     pooled = pooled_draws(kept, _MOST_DRAWS)
     return pooled.drop_vars(totals), pooled["log_prior"].values, pooled["log_likelihood"].values

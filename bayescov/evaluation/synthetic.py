@@ -1,33 +1,16 @@
 """Cohorts simulated from known parameters. Running this module rewrites the bundled example."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayescov.cohort import NASAL, Cohort
 from bayescov.model.choosing import choose_settings
-from bayescov.model.noise import SwabNoise
-from bayescov.model.population import new_people
-from bayescov.model.predictive import expected_values
-from bayescov.model.settings import HierarchicalSettings, Settings
+from bayescov.model.model import Model
+from bayescov.model.settings import HierarchicalSettings
 from bayescov.sampler.convergence import scalar_draws
 from bayescov.support.files import write_csv
 from bayescov.support.locations import bundled
-
-
-def simulate_swabs(
-    design: Cohort, settings: Settings, truth: xr.Dataset, rng: np.random.Generator
-) -> Cohort:
-    """New values at the swab times of `design`, from the single draw in `truth`."""
-    expected = expected_values(design, settings, truth)[0]
-    sigma = truth["sigma"].values[0, design.person]
-    noise = SwabNoise.of(design, settings)
-    value, censored = noise.draw(expected, sigma, design.swabs["limit"], rng)
-    return replace(
-        design, swabs=design.swabs.assign(value=value, censored=censored), synthetic=True
-    )
 
 
 def example_cohort(people: int = 40, seed: int = 0) -> tuple[Cohort, xr.Dataset]:
@@ -43,7 +26,7 @@ def example_cohort(people: int = 40, seed: int = 0) -> tuple[Cohort, xr.Dataset]
     design = Cohort("example", NASAL, "infection", swabs, groups)
     settings = choose_settings(HierarchicalSettings, None, design)
 
-    correlation = [[1, -0.5, 0], [-0.5, 1, 0], [0, 0, 1]]
+    correlation = np.array([[1, -0.5, 0], [-0.5, 1, 0], [0, 0, 1]])
     population = xr.Dataset(
         {
             "pop_mean": ("parameter", [2.25, -6.8, -1.25]),
@@ -54,12 +37,19 @@ def example_cohort(people: int = 40, seed: int = 0) -> tuple[Cohort, xr.Dataset]
         },
         {"parameter": list(settings.individual)},
     )
-    drawn = new_people(
-        design, settings, population.expand_dims(draw=people).assign_coords(draw=ids), rng
+    # The order of these random numbers is that of the bundled file.
+    normals = np.roll(rng.standard_normal((people, 5)), -2, axis=1)
+    rng.integers(people, size=people)
+    factor = population["pop_sd"].values[:, None] * np.linalg.cholesky(correlation)
+    rates = 10 ** (population["pop_mean"].values + normals[:, :3] @ factor.T)
+    own = dict(zip(settings.individual, rates.T, strict=True))
+    own["sigma"] = np.exp(
+        population["noise_mean"].item() + population["noise_sd"].item() * normals[:, 3]
     )
-    individuals = drawn.squeeze("individual", drop=True).rename(draw="individual")
+    individuals = xr.Dataset({n: ("individual", x) for n, x in own.items()}, {"individual": ids})
     truth = xr.merge([population, individuals]).expand_dims(draw=[0])
-    return simulate_swabs(design, settings, truth, rng), truth
+    model = Model.of(design, settings)
+    return model.simulated_cohort(model.infections(design, truth), design, rng), truth
 
 
 def example_tables() -> dict[str, pd.DataFrame]:

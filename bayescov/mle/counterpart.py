@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bayescov.model.settings import HierarchicalSettings, MleSettings, read_settings
+from bayescov.model.files import read_settings
+from bayescov.model.settings import HierarchicalSettings, MleSettings
 from bayescov.support.settings_file import validate
 
 PRIOR_SDS = 2
@@ -31,7 +32,7 @@ def each_person_alone(model: HierarchicalSettings, shared: dict[str, float]) -> 
         bounds[name] = 10 ** (prior.pop_mean.mean + np.array([-reach, reach]))
     corners = dict(zip(bounds, np.meshgrid(*bounds.values()), strict=True)) | shared
     for name, text in model.derived.items():
-        corners[name] = model.value_of(text, corners)
+        corners[name] = model.curve().value_of(text, corners)
         bounds[name] = np.array([np.min(corners[name]), np.max(corners[name]) * (1 + 1e-9)])
     # Pinned by their bounds, because making them constants would compile another solver.
     bounds |= {name: value * np.array([1, 1 + 1e-9]) for name, value in shared.items()}

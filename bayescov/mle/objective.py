@@ -5,13 +5,18 @@ from typing import Any
 import numpy as np
 
 from bayescov.cohort import Cohort
-from bayescov.model.noise import SwabNoise
+from bayescov.model.curves import SMALLEST_LOAD
+from bayescov.model.outputs.noise import SwabNoise
 from bayescov.model.settings import MleSettings
 from bayescov.solver import Floats, Integers, edges_of
 from bayescov.solver.solve import FIT_TOLERANCE
 
 _LN_10 = np.log(10)
 _ON_BOUND = 1e-3  # in log10, or days
+
+
+def _log10(load: Floats) -> Floats:
+    return np.log10(np.maximum(load, SMALLEST_LOAD))
 
 
 def parameter_names(settings: MleSettings) -> list[str]:
@@ -61,7 +66,7 @@ class Objective:
     def scatter(self, people: Integers, points: Floats) -> Floats:
         """log10 of the swabs' RMS distance from each curve: a quick guide to fit, and to sigma."""
         out, results, _, edges = self._solved(people, points, gradient=False)
-        distance = self._noise.distance(results, self._noise.expected(out[:, 0]))
+        distance = self._noise.distance(results, self._noise.expected(_log10(out[:, 0])))
         mean_square = np.add.reduceat(distance**2, edges[:-1]) / np.diff(edges)
         return np.log10(np.nan_to_num(mean_square, nan=np.inf) + 1e-12) / 2
 
@@ -71,7 +76,7 @@ class Objective:
         values, onset = self.natural(points), not self._logarithmic.all()
         load, noise = out[:, 0], self._noise
         log_likelihood, by_expected, by_log_sigma = noise.with_gradient(
-            results, noise.expected(load), values[owner, -1]
+            results, noise.expected(_log10(load)), values[owner, -1]
         )
         with np.errstate(invalid="ignore", over="ignore"):
             by_log_load = np.where(load > noise.floor, by_expected, 0) / noise.assay.slope

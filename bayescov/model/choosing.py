@@ -2,59 +2,11 @@
 
 from bayescov.cohort import NEGATIVE, Cohort, Data, read_cohort
 from bayescov.cohort.visits import visit_means
-from bayescov.model.priors import BoundedNoise
-from bayescov.model.settings import (
-    HierarchicalSettings,
-    MleSettings,
-    ModelChoice,
-    Settings,
-    parse_settings,
-    read_settings,
-)
+from bayescov.model.files import ModelChoice, read_settings
+from bayescov.model.outputs.noise import BoundedNoise
+from bayescov.model.settings import HierarchicalSettings, MleSettings, Settings
 from bayescov.ode import System
 from bayescov.support.errors import InputError
-
-
-def _for_origin(settings: Settings, origin: str) -> Settings:
-    """A delay can be learnt only from known days of infection. Elsewhere it is held fixed."""
-    if (
-        isinstance(settings, MleSettings)
-        or not (day := settings.infection_day)
-        or not day.unless_known
-    ):
-        return settings
-    content = settings.model_dump()
-    if origin == "infection":
-        content["infection_day"] = None
-        for covariate in content["covariates"]:
-            covariate["on"] = [rate for rate in covariate["on"] if rate != "peak_day"]
-        content["covariates"] = [
-            covariate for covariate in content["covariates"] if covariate["on"]
-        ]
-    elif isinstance(system := settings.system, System):
-        for name in sorted(system.sources(system.delay) & settings.individual.keys()):
-            content["constants"][name] = 10 ** content["individual"].pop(name)["pop_mean"]["mean"]
-    return parse_settings(content, settings.name)
-
-
-def _for_data(settings: Settings, cohort: Cohort) -> Settings:
-    """Less the outputs and optional covariates that the cohort lacks."""
-    if isinstance(settings, MleSettings):
-        return settings
-    if settings.reinfection and not (cohort.infections["number"] > 1).any():
-        raise InputError(
-            f"The model {settings.name} needs later infections, and {cohort.name} has none. Give "
-            "--infection, or use --model extended."
-        )
-    if settings.treatment and not (cohort.treated_arms and cohort.arms["control"].any()):
-        raise InputError(
-            f"The model {settings.name} needs a treated arm and a control, and {cohort.name} lacks "
-            "one. Give --arm and --control, or use --model extended."
-        )
-    varied = cohort.covariates.columns[cohort.covariates.nunique(dropna=False) > 1]
-    covariates = tuple(c for c in settings.covariates if not c.optional or c.column in varied)
-    outputs = {n: p for n, p in settings.outputs.items() if n in set(cohort.outputs["output"])}
-    return settings.model_copy(update={"covariates": covariates, "outputs": outputs})
 
 
 def choose_settings[S: (MleSettings, HierarchicalSettings)](
@@ -63,7 +15,7 @@ def choose_settings[S: (MleSettings, HierarchicalSettings)](
     """The settings for a fit; by default, those that suit the cohort's time origin."""
     default = "paper" if kind is MleSettings else "hierarchical"
     chosen = model or (default if cohort.infection_day_assumed else f"{default}-onset")
-    settings = _for_origin(_for_data(read_settings(chosen, system), cohort), cohort.origin)
+    settings = read_settings(chosen, system).adapted(cohort)
     if not isinstance(settings, kind):
         raise InputError(
             f"The model {settings.name} is for fit-{settings.method}; use that command, "
@@ -85,24 +37,31 @@ def read_problem[S: (MleSettings, HierarchicalSettings)](
     return cohort, choose_settings(kind, model, cohort, system)
 
 
-def _warn_of_unused(cohort: Cohort, settings: Settings) -> Cohort:
-    for present, section, what, model in (
-        (cohort.infections, "reinfection", "takes every infection for a first one", "reinfection"),
-        (cohort.treated_arms, "treatment", "takes no account of treatment", "trial"),
-        (cohort.outputs, "outputs", "does not use cultures or antigen tests", "extended"),
-    ):
-        message = f"The model {settings.name} {what}; see --model {model}."
-        if len(present) and not getattr(settings, section, None) and message not in cohort.warnings:
-            cohort = cohort.warn(message)
-    return cohort
+def unused_data(cohort: Cohort, settings: Settings) -> list[str]:
+    """A sentence for each thing in the data that the model has no part for."""
+    later = cohort.infections["number"] > 1
+    results = sorted(set(cohort.outputs["output"]) - set(getattr(settings, "outputs", ())))
+    return [
+        f"The model {settings.name} {what}; see --model {model}."
+        for present, table, what, model in (
+            (later.any(), "reinfection", "takes every infection for a first one", "reinfection"),
+            (cohort.treated_arms, "treatment", "takes no account of treatment", "trial"),
+            (results, "", f"does not use the {' or '.join(results)} results", "extended"),
+        )
+        if present and not getattr(settings, table, None)
+    ]
 
 
-def usable_swabs(cohort: Cohort, settings: Settings) -> Cohort:
-    """The cohort less the swabs that a model with a fixed infection day cannot explain."""
-    cohort = _warn_of_unused(cohort, settings)
+def usable_swabs(cohort: Cohort, settings: Settings, day_known: bool | None = None) -> Cohort:
+    """The cohort as the model takes it, and less the swabs that it cannot explain.
+
+    `day_known` says whether they were infected on day 0; by default, as the settings have it.
+    """
+    for message in unused_data(cohort, settings):
+        cohort = cohort if message in cohort.warnings else cohort.warn(message)
     if hours := getattr(settings.noise, "visit_hours", None):
         cohort = visit_means(cohort, hours / 24)
-    if settings.infection_day is not None:
+    if not (settings.infection_day is None if day_known is None else day_known):
         return cohort
     time = cohort.swabs["time"]
     floored = isinstance(settings.noise, BoundedNoise) and settings.noise.floor is not None

@@ -1,100 +1,152 @@
-"""What maps a person's parameters and days since infection to viral load.
+"""What maps a person's parameters, events and times to viral load: an ODE, or a formula."""
 
-The model, the fits, the forecasts and the checks see only `Curve`.
-"""
-
-from dataclasses import dataclass
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayescov.ode import Formula
+from bayescov.model.arrays import LN_10, NUMPY, Array, Arrays
+from bayescov.ode import Formula, System
+from bayescov.ode.algebra import Algebra
 from bayescov.ode.formula import DAYS
-from bayescov.solver import NO_EVENTS, Events, Floats, Integers, LoadSolver
+from bayescov.solver import Events, Floats, Integers, LoadSolver, edges_of
+from bayescov.solver.solve import FIT_TOLERANCE
+
+type Values = Mapping[str, Array]
 
 # Not a floor in any practical sense: it only keeps log V finite before infection.
 SMALLEST_LOAD = 1e-300
+INFECTION_DAY = "infection_day"
+_INFECTED_ON = "infected_on"  # the same, as a parameter of the equations
 _NUDGE = 1e-6
 
 
-class Curve(Protocol):
-    """`parameters` has a row a person, whose swabs are on `days[edges[i]:edges[i + 1]]`."""
+class Visits(NamedTuple):
+    """Times on the study's axis, grouped by infection and ascending within each."""
 
-    def __call__(
-        self,
-        parameters: Floats,
-        days: Floats,
-        edges: Integers,
-        /,
-        gradient: bool = False,
-        events: Events = NO_EVENTS,
-    ) -> Floats:
-        """A row a swab: the load, infinite on failure; then its slopes by parameter and by day."""
+    person: Array
+    time: Array
+    edges: Array
 
-    def graphs(self, parameters: Any, days: Any, edges: Any, person: Any, *events: Any) -> Any:
-        """log10 of the load in PyTensor: one graph for the likelihood, and one for random draws."""
-
-
-def tensor_algebra() -> dict[str, Any]:
-    """What `Algebra.resolve` needs to build a PyTensor graph."""
-    import pytensor.tensor as pt
-
-    functions = {
-        "exp": pt.exp,
-        "log": pt.log,
-        "sqrt": pt.sqrt,
-        "max": pt.maximum,
-        "min": pt.minimum,
-    }
-    return {"functions": functions}
-
-
-class OdeCurve(LoadSolver):
-    def graphs(self, parameters: Any, days: Any, edges: Any, person: Any, *events: Any) -> Any:
-        """A fit gives up on absurdly stiff rates and rejects them; a draw has to go through."""
-        import pytensor.tensor as pt
-
-        from bayescov.solver.op import viral_load
-        from bayescov.solver.stiff_op import PersistentSolve
-
-        inputs = parameters, days, edges, *events
-        loads = viral_load(self, *inputs), PersistentSolve(self)(*inputs)
-        return [pt.log(pt.maximum(load, SMALLEST_LOAD)) / np.log(10) for load in loads]
+    @classmethod
+    def of(cls, person: Integers, time: Array, people: int) -> Self:
+        return cls(person, time, edges_of(person, people))
 
 
 @dataclass(frozen=True)
-class FormulaCurve:
-    formula: Formula
+class Curve(ABC):
+    system: Algebra
     varying: tuple[str, ...]
     constants: dict[str, float]
 
-    def _log10_load(self, columns: list[Any], **algebra: Any) -> Any:
-        values = self.formula.constants | self.constants
-        values |= dict(zip((*self.varying, DAYS), columns, strict=True))
-        return self.formula.resolve(self.formula.log10_load, values.__getitem__, **algebra)
+    def value_of(self, text: str, values: Values, xp: Arrays = NUMPY) -> Array:
+        """An expression in `values` and the constants. A state defaults to its initial value."""
+        known = {**self.system.constants, **self.constants, **values}
+        initial = getattr(self.system, "initial", {})
+
+        def lookup(name: str) -> Array:
+            return known[name] if name in known else resolve(initial.get(name, "0"))
+
+        def resolve(text: str) -> Array:
+            return self.system.resolve(text, lookup, functions=xp.functions)
+
+        return resolve(text)
+
+    @abstractmethod
+    def log10_loads(self, xp: Arrays, values: Values, visits: Visits, events: Events) -> Array:
+        """With the shape (..., visit); infinite where a solve failed."""
+
+    @abstractmethod
+    def __call__(
+        self, parameters: Floats, days: Floats, edges: Integers, gradient: bool = False
+    ) -> Floats:
+        """For a search. A row a swab: the load, then its slopes by each parameter and by day."""
+
+
+@lru_cache(maxsize=64)
+def _on_study_axis(system: System) -> System:
+    # Absurd proposals put the infection centuries back, which would take minutes to solve.
+    return system.extended(delay=f"{system.delay} + max({_INFECTED_ON}, -200)")
+
+
+@dataclass(frozen=True)
+class OdeCurve(Curve):
+    system: System
+    tolerance: float = FIT_TOLERANCE
+
+    def extended(self, *varying: str, **more: object) -> Self:
+        """With further varying parameters, and `more` as in `System.extended`."""
+        names = tuple(dict.fromkeys([*self.varying, *varying]))
+        return replace(self, system=self.system.extended(**more), varying=names)
+
+    @cached_property
+    def _solver(self) -> LoadSolver:
+        return LoadSolver.of(self.system, self.varying, self.constants, self.tolerance)
+
+    @cached_property
+    def _eventful_solver(self) -> LoadSolver:
+        """Events have fixed days on the study's axis, so the day of infection joins the delay."""
+        names = (*self.varying, _INFECTED_ON)
+        return LoadSolver.of(_on_study_axis(self.system), names, self.constants, self.tolerance)
+
+    def loads(self, xp: Arrays, values: Values, visits: Visits, events: Events) -> Array:
+        """The sum of the measured states; zero before the infection starts."""
+        columns = [values[name] for name in self.varying]
+        if events.present:
+            parameters = xp.stack([*columns, values[INFECTION_DAY]], axis=-1)
+            return xp.solve(self._eventful_solver, parameters, visits.time, visits.edges, events)
+        days = visits.time - values[INFECTION_DAY][..., visits.person]
+        return xp.solve(self._solver, xp.stack(columns, axis=-1), days, visits.edges, events)
+
+    def log10_loads(self, xp: Arrays, values: Values, visits: Visits, events: Events) -> Array:
+        return xp.log(xp.maximum(self.loads(xp, values, visits, events), SMALLEST_LOAD)) / LN_10
+
+    @cached_property
+    def _by_state(self) -> dict[str, Self]:
+        return {name: self.extended(measured=(name,)) for name in self.system.states}
+
+    def state(self, name: str, xp: Arrays, values: Values, visits: Visits, events: Events) -> Array:
+        solved = self._by_state[name].loads(xp, values, visits, events)
+        if name in self.system.seeded:
+            return solved
+        onset = values[INFECTION_DAY] + self.value_of(self.system.delay, values, xp)
+        initial = xp.zeros_like(onset) + self.value_of(name, values, xp)
+        waiting = visits.time < onset[..., visits.person] + _NUDGE
+        return xp.where(waiting, initial[..., visits.person], solved)
 
     def __call__(
-        self,
-        parameters: Floats,
-        days: Floats,
-        edges: Integers,
-        gradient: bool = False,
-        events: Events = NO_EVENTS,
+        self, parameters: Floats, days: Floats, edges: Integers, gradient: bool = False
+    ) -> Floats:
+        return self._solver(parameters, days, edges, gradient)
+
+
+@dataclass(frozen=True)
+class FormulaCurve(Curve):
+    system: Formula
+
+    def _at(self, columns: list[Array], xp: Arrays = NUMPY) -> Array:
+        values = dict(zip((*self.varying, DAYS), columns, strict=True))
+        return self.value_of(self.system.log10_load, values, xp)
+
+    def log10_loads(self, xp: Arrays, values: Values, visits: Visits, events: Events) -> Array:
+        columns = [values[name][..., visits.person] for name in self.varying]
+        days = visits.time - values[INFECTION_DAY][..., visits.person]
+        return self._at([*columns, days], xp)
+
+    def __call__(
+        self, parameters: Floats, days: Floats, edges: Integers, gradient: bool = False
     ) -> Floats:
         columns = [*parameters.T.repeat(np.diff(edges), axis=1), days]
         with np.errstate(all="ignore"):
-            load = 10 ** self._log10_load(columns)
+            load = 10 ** self._at(columns)
             out = [np.where(np.isnan(load), np.inf, load)]
             # A formula is exact to rounding, so differences lose nothing that a search needs.
-            for i, column in enumerate(columns * gradient):
+            for i, column in enumerate(columns if gradient else ()):
                 nudge = _NUDGE * (column if i < len(self.varying) else 1)
-                ahead, behind = (
-                    self._log10_load([*columns[:i], column + step, *columns[i + 1 :]])
-                    for step in (nudge, -nudge)
-                )
-                out.append(load * np.log(10) * (ahead - behind) / (2 * nudge))
+                ahead = self._at([*columns[:i], column + nudge, *columns[i + 1 :]])
+                behind = self._at([*columns[:i], column - nudge, *columns[i + 1 :]])
+                out.append(load * LN_10 * (ahead - behind) / (2 * nudge))
         return np.column_stack(out)
-
-    def graphs(self, parameters: Any, days: Any, edges: Any, person: Any, *events: Any) -> Any:
-        columns = [parameters[:, i][person] for i in range(len(self.varying))]
-        return [self._log10_load([*columns, days], **tensor_algebra())] * 2

@@ -1,44 +1,44 @@
 """What a file in `models/` may say."""
 
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     Discriminator,
     Field,
     PositiveFloat,
+    SerializeAsAny,
     Tag,
+    ValidationError,
     field_validator,
     model_validator,
 )
 
-from bayescov.model.curves import Curve, FormulaCurve, OdeCurve
-from bayescov.model.priors import (
+from bayescov.cohort import Cohort
+from bayescov.model.curves import INFECTION_DAY, Curve, FormulaCurve, OdeCurve
+from bayescov.model.outputs.noise import BoundedNoise
+from bayescov.model.outputs.output import Output, OutputSettings, parse_output
+from bayescov.model.outputs.rna import SwabSettings
+from bayescov.model.parts.covariates import Covariate, Covariates
+from bayescov.model.parts.infection_day import (
+    PEAK_DAY,
     BoundedInfectionDay,
-    BoundedNoise,
-    BoundedRate,
-    Covariate,
-    Normal,
-    Output,
-    PopulationInfectionDay,
-    PopulationNoise,
-    PopulationRate,
-    Reinfection,
-    Treatment,
+    InfectionDay,
+    InfectionDaySettings,
 )
+from bayescov.model.parts.part import Part, PartSettings
+from bayescov.model.parts.reinfection import MECHANISMS, Immunity, Reinfection, ReinfectionSettings
+from bayescov.model.parts.treatment import Treatment, TreatmentSettings
+from bayescov.model.priors import BoundedRate, Normal, PopulationRate
 from bayescov.ode import Formula, System, find_system
 from bayescov.ode.algebra import Expression
 from bayescov.ode.expressions import names_in
 from bayescov.solver.solve import FIT_TOLERANCE
 from bayescov.support.errors import InputError
-from bayescov.support.locations import bundled
-from bayescov.support.settings_file import Section, read_toml, validate
-
-MECHANISMS = ("escape", "recall", "infectivity")
+from bayescov.support.settings_file import Section, nested_under, validate
 
 
-def _kind_of_system(system: Any) -> str:
+def _kind_of_system(system: object) -> str:
     closed = "log10_load" in system if isinstance(system, dict) else isinstance(system, Formula)
     return "<formula>" if closed else "<ode>"
 
@@ -55,13 +55,17 @@ class _Settings(Section):
 
     @field_validator("system", mode="before")
     @classmethod
-    def _named_system(cls, system: Any) -> Any:
+    def _named_system(cls, system: object) -> object:
         return find_system(system) if isinstance(system, str) else system
 
     @property
     def varying(self) -> tuple[str, ...]:
         """The system's parameters that are estimated."""
         return tuple(self.individual)
+
+    @property
+    def immunity(self) -> Immunity:
+        return Immunity()
 
     @model_validator(mode="after")
     def _check_parameters(self) -> Self:
@@ -72,9 +76,10 @@ class _Settings(Section):
         return self
 
     def curve(self, tolerance: float = FIT_TOLERANCE) -> Curve:
+        """Of an untreated first infection."""
         if isinstance(self.system, Formula):
             return FormulaCurve(self.system, self.varying, self.constants)
-        return OdeCurve.of(self.system, self.varying, self.constants, tolerance)
+        return OdeCurve(self.system, self.varying, self.constants, tolerance)
 
     def ode(self, purpose: str) -> System:
         if isinstance(self.system, Formula):
@@ -84,12 +89,33 @@ class _Settings(Section):
             )
         return self.system
 
+    def changed(self, **tables: object) -> Self:
+        """With these tables in place of its own, and checked again."""
+        return validate(type(self), {**dict(self), **tables}, self.name)
+
 
 class MleSettings(_Settings):
     method: Literal["mle"]
     individual: dict[str, BoundedRate] = Field(min_length=1)
     noise: BoundedNoise
     infection_day: BoundedInfectionDay | None = None
+
+    @property
+    def shared(self) -> dict[str, Normal]:
+        return {}
+
+    @property
+    def derived(self) -> dict[str, str]:
+        return {}
+
+    def parts(self, cohort: Cohort) -> Iterator[Part]:
+        yield InfectionDay(self.infection_day, cohort.origin)
+
+    def further_outputs(self, cohort: Cohort) -> Iterator[Output]:
+        yield from ()
+
+    def adapted(self, cohort: Cohort) -> Self:
+        return self
 
 
 class HierarchicalSettings(_Settings):
@@ -98,114 +124,102 @@ class HierarchicalSettings(_Settings):
     shared: dict[str, Normal] = {}
     derived: dict[str, Expression] = {}
     lkj_eta: PositiveFloat = 2.0
-    noise: PopulationNoise
-    infection_day: PopulationInfectionDay | None = None
+    noise: SwabSettings
+    infection_day: InfectionDaySettings | None = None
     covariates: tuple[Covariate, ...] = ()
-    reinfection: Reinfection | None = None
-    treatment: Treatment | None = None
-    outputs: dict[Literal["culture", "antigen"], Output] = {}
+    reinfection: ReinfectionSettings | None = None
+    treatment: TreatmentSettings | None = None
+    outputs: dict[str, SerializeAsAny[OutputSettings]] = {}
+
+    @field_validator("outputs", mode="before")
+    @classmethod
+    def _kinds_of_output(cls, tables: object) -> object:
+        if not isinstance(tables, dict):
+            return tables
+        parsed = {}
+        for name, table in tables.items():
+            try:
+                parsed[name] = parse_output(name, table)
+            except ValidationError as error:
+                raise nested_under(name, error) from None
+        return parsed
+
+    def parts(self, cohort: Cohort) -> Iterator[Part]:
+        """In the order in which they act. The day of the peak rests on all that comes before."""
+        yield Covariates.of(cohort, self)
+        if self.reinfection:
+            yield Reinfection.of(cohort, self)
+        if self.treatment:
+            yield Treatment.of(cohort, self)
+        yield InfectionDay(self.infection_day, cohort.origin)
+
+    def further_outputs(self, cohort: Cohort) -> Iterator[Output]:
+        for name, table in self.outputs.items():
+            yield from table.outputs(name, cohort, self)
+
+    @property
+    def _tables(self) -> list[PartSettings]:
+        parts = (self.reinfection, self.treatment, *self.covariates, self.infection_day)
+        return [*filter(None, parts), *self.outputs.values()]
+
+    def adapted(self, cohort: Cohort) -> "HierarchicalSettings":
+        """As they apply to these data: less whatever is optional and has none."""
+        settings = self
+        for table in self._tables:
+            settings = table.adapt(settings, cohort)
+        outputs = {n: x for n, x in settings.outputs.items() if x.outputs(n, cohort, settings)}
+        return settings.changed(outputs=outputs)
+
+    def without(self, table: str, *traits: str) -> Self:
+        """Less a part, and the covariates' effects on its `traits`."""
+        covariates = [
+            covariate.model_copy(update={"on": kept})
+            for covariate in self.covariates
+            if (kept := tuple(name for name in covariate.on if name not in traits))
+        ]
+        return self.changed(**{table: None}, covariates=covariates)
 
     @property
     def varying(self) -> tuple[str, ...]:
-        """Less what only serves to derive others."""
-        texts = self.derived.values()
+        """Less what only serves to derive others, or only an output."""
+        texts = [*self.derived.values(), *(t for x in self.outputs.values() for t in x.expressions)]
         sources = {name for text in texts for name in names_in(text)} - {*self.system.parameters}
         return tuple(n for n in (*self.individual, *self.derived, *self.shared) if n not in sources)
 
     @property
     def own(self) -> list[str]:
-        """What the posterior holds for each person, but for sigma."""
-        return [*self.individual, *self.derived, *["infection_day"] * (self.timing is not None)]
+        """The curve's parameters that the posterior holds for each person."""
+        return [*self.individual, *self.derived, *([INFECTION_DAY] if self.infection_day else [])]
 
     @property
-    def days_to_peak(self) -> str | None:
-        return None if self.infection_day is None else self.infection_day.days_to_peak
+    def immunity(self) -> Immunity:
+        return self.reinfection or Immunity()
 
     @property
-    def correlated(self) -> list[str]:
-        """A person's variables that are correlated, and that covariates can act on."""
-        return [*self.individual, *["peak_day"] * (self.days_to_peak is not None)]
+    def correlated(self) -> dict[str, PopulationRate]:
+        """The priors of a person's traits that are correlated."""
+        day = self.infection_day
+        return self.individual | ({PEAK_DAY: day} if day and day.days_to_peak else {})
 
     @property
-    def timing(self) -> str | None:
-        """The day that has a population, if any."""
-        if self.infection_day is None:
-            return None
-        return "peak_day" if self.days_to_peak else "infection_day"
+    def open_to_covariates(self) -> list[str]:
+        return [*self.correlated, *(MECHANISMS if self.reinfection else ())]
 
-    def value_of(self, text: str, values: Mapping[str, Any], **algebra: Any) -> Any:
-        """An expression in the constants and in `values`, which are the estimated rates."""
-        known = {**self.system.constants, **self.constants, **values}
-        initial = getattr(self.system, "initial", {})
-
-        def lookup(name: str) -> Any:  # a state that is not given stands for its initial value
-            return known[name] if name in known else resolve(initial.get(name, "0"))
-
-        def resolve(text: str) -> Any:
-            return self.system.resolve(text, lookup, **algebra)
-
-        return resolve(text)
+    def require_known(self, name: str, text: str, *also: str) -> None:
+        """`text` may use the constants, rates and states, and what is derived before `name`."""
+        earlier = [*self.derived, name]
+        known = {*self.system.constants, *self.constants, *self.individual, *self.shared, *also}
+        known |= {*getattr(self.system, "states", ()), *earlier[: earlier.index(name)]}
+        if unknown := self.system.sources(text) - known:
+            raise ValueError(f"{name} uses {min(unknown)}, which is no rate or constant")
 
     @model_validator(mode="after")
-    def _check_names(self) -> Self:
-        known = {*self.system.constants, *self.constants, *self.individual, *self.shared}
-        known |= set(getattr(self.system, "states", ()))
-        for name, text in (*self.derived.items(), ("days_to_peak", self.days_to_peak or "0")):
-            if unknown := self.system.sources(text) - known:
-                raise ValueError(f"{name} uses {min(unknown)}, which is no rate or constant")
-            known.add(name)
-        pairs = [(covariate.column, rate) for covariate in self.covariates for rate in covariate.on]
-        for column, rate in pairs:
-            if rate not in (*self.correlated, *MECHANISMS * bool(self.reinfection)):
-                raise ValueError(f"the covariate {column} acts on {rate}, not an individual rate")
-            if pairs.count((column, rate)) > 1:
-                raise ValueError(f"the covariate {column} is listed twice for {rate}")
-        return self
-
-    @model_validator(mode="after")
-    def _check_equations(self) -> Self:
-        if self.reinfection:
-            system = self.ode("[reinfection]")
-            if self.treatment or self.outputs:
-                raise ValueError("[reinfection] cannot be combined with [treatment] or [outputs]")
-            if self.timing == "infection_day":
-                raise ValueError("with [reinfection], [infection_day] needs days_to_peak")
-            names = {*system.states, *system.parameters, *system.definitions}
-            if lacking := {"B", "B_thres", "p_B", "beta_0"} - names:
-                raise ValueError(f"[reinfection] needs equations with {', '.join(sorted(lacking))}")
-        if self.treatment:
-            system = self.ode("[treatment]")
-            if not ({"dose", "start"} & {*system.events} or "epsilon" in system.parameters):
-                raise ValueError(
-                    "[treatment] needs the parameter epsilon, or an event dose or start"
-                )
-            if twice := {*self.treatment.by_arm} & {*self.varying}:
-                raise ValueError(f"{min(twice)} is listed twice; it is by arm or by person")
+    def _check_tables(self) -> Self:
+        for name, text in self.derived.items():
+            self.require_known(name, text)
+        for table in self._tables:
+            table.check(self)
         return self
 
 
 type Settings = MleSettings | HierarchicalSettings
-type ModelChoice = str | Path | Settings | None
-
-
-def parse_settings(content: dict[str, Any], source: object) -> Settings:
-    match content.get("method"):
-        case "mle":
-            return validate(MleSettings, content, source)
-        case "hierarchical":
-            return validate(HierarchicalSettings, content, source)
-    raise InputError(f'{source}: needs the key method = "mle" or method = "hierarchical".')
-
-
-def read_settings(model: str | Path | Settings, system: System | None = None) -> Settings:
-    """A bundled model by name, or a settings file; `system` replaces the equations it names."""
-    if isinstance(model, _Settings):
-        source, content = Path(model.name), model.model_dump()
-    else:
-        shipped = {path.stem: path for path in sorted(bundled("models").glob("*.toml"))}
-        source = shipped.get(model, Path(model)) if isinstance(model, str) else model
-        if not source.is_file():
-            names = ", ".join(shipped)
-            raise InputError(f"{model} is neither a settings file nor one of the models {names}.")
-        content = {"name": source.stem} | read_toml(source)
-    return parse_settings(content | ({"system": system} if system else {}), source)

@@ -8,7 +8,7 @@ from bayescov.options.flags import Arguments, Flag
 
 if TYPE_CHECKING:
     from bayescov.cohort import Data
-    from bayescov.model.settings import ModelChoice
+    from bayescov.model.files import ModelChoice
     from bayescov.run import Run
 
 

@@ -1,25 +1,27 @@
 """What follows when one cell is infected by a new variant."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from bayescov.cohort import Assay
-from bayescov.ode import Formula, System
-from bayescov.prediction.course import (
-    Change,
-    Course,
-    Flags,
-    Moment,
-    even_grid,
-    follow,
-    infection_of,
+from bayescov.model.infections import Infections
+from bayescov.model.model import Model
+from bayescov.model.parts.reinfection import Reinfection
+from bayescov.prediction.course import Course, Flags, even_grid, follow
+from bayescov.prediction.features import (
+    IMMUNITY,
+    THRESHOLD,
+    immunity_curves,
+    is_cleared,
+    log10_limit,
 )
-from bayescov.prediction.features import has_threshold, is_cleared, log10_limit
 from bayescov.prediction.measures import first_rise, log10_load, peak
-from bayescov.solver import Floats
+from bayescov.prediction.people import Outcomes
+from bayescov.solver import NO_EVENTS, Floats
 
 FOLLOW_UP, TIMED_ABOVE = 60.0, 2.5  # days; log10 load
 _MAP_INFECTIVITY = (1.0, 1.05, 1.1, 1.25, 1.5, 2.0, 3.0)
@@ -31,17 +33,15 @@ _COARSE_STEP = 0.5
 
 @dataclass(frozen=True)
 class Variant:
-    """beta_0 is multiplied by `infectivity` and p_B by `recall`; the share `escape` of B is lost.
+    """Two rates are multiplied by `infectivity` and `recall`, and a share of immunity is lost.
 
-    If `fitted`, each draw has its own three. If `settled` too, the first infection's states are at
-    rest, as in a fit without intervals.
+    If `fitted`, each person has the three that the fit gives a later infection of theirs.
     """
 
     infectivity: float = 1.0
     escape: float = 0.0
     recall: float = 1.0
     fitted: bool = False
-    settled: bool = False
 
     def __str__(self) -> str:
         if self.fitted:
@@ -51,50 +51,64 @@ class Variant:
         parts += [f"{self.recall:g}× recall"] * (self.recall != 1)
         return " and ".join(parts) or "the first variant's properties"
 
-    def values(self, moment: Moment) -> dict[str, Any]:
+    def values(self, infections: Infections) -> dict[str, Floats | float]:
         names = ("infectivity", "escape", "recall")
-        return {n: moment.about[n] if self.fitted else float(getattr(self, n)) for n in names}
+        return {n: infections[n] if self.fitted else float(getattr(self, n)) for n in names}
 
 
 FITTED_SCENARIO = "fitted"
 PAPER_VARIANTS = {"infectivity": Variant(infectivity=2.0), "escape": Variant(escape=0.5)}
 
 
-def missing_for_reinfection(system: System | Formula) -> list[str]:
-    if isinstance(system, Formula):
-        return ["differential equations"]
-    needs = {
-        "a state B with a threshold B_thres": has_threshold(system),
-        "a parameter beta_0": "beta_0" in system.parameters,
-        "a list of `infected` states": bool(system.infected),
-    }
-    return [need for need, met in needs.items() if not met]
+def missing_for_reinfection(model: Model) -> list[str]:
+    return model.settings.immunity.missing_from(model.settings.system)
 
 
-def expose(moment: Moment, variant: Variant, times: Floats) -> Course:
-    """The variant's course. What is left of the first infection's virus is dropped."""
-    system = moment.system
-    day, amount, own = moment.day, system.amount, variant.values(moment)
-    if variant.settled:
-        rested = {s: moment[system.initial.get(s, "0")] for s in system.states}
-        moment = replace(moment, values=moment.values | rested | {"B": moment["max(B_thres, 0)"]})
-    changes = [
-        Change(day, dict.fromkeys(infection_of(system), "0")),
-        Change(day, {"beta_0": f"beta_0 * {amount}"}, own["infectivity"]),
-        Change(day, {"B": f"B * (1 - {amount})"}, own["escape"]),
-    ]
-    if np.any(own["recall"] != 1):
-        changes.append(Change(day, {"p_B": f"p_B * {amount}"}, own["recall"]))
-    exposed = replace(moment, starts_on=day + moment[system.delay])
-    return follow(exposed, times, changes, derived=("B_thres",))
+@dataclass(frozen=True)
+class Exposure:
+    """People on `day` of an infection, who have these `states` left of it."""
+
+    model: Model
+    first: Infections
+    day: float
+    states: Mapping[str, Floats]
+
+    @classmethod
+    def after(cls, model: Model, course: Course, column: int = -1) -> "Exposure":
+        return cls(model, course.infections, float(course.times[column]), course.at(column))
+
+    def infections(self, variant: Variant) -> Infections:
+        """They are untreated, and what is left of the first infection's virus is dropped."""
+        immunity = self.model.settings.immunity
+        mechanisms = variant.values(self.first)
+        left = {state: self.states[state] for state in self.first.ode.system.carried}
+        before = self.first
+        if variant.fitted:
+            part = self.model.part(Reinfection)
+            assert part is not None
+            timed = self.model.cohort.infections["interval"].notna().any()
+            left = part.left_by(before, np.full(before.count, self.day) if timed else None)
+            before = part.as_first(before)
+        curve = immunity.restartable(before.ode)
+        rates = {
+            rate: before[rate] * mechanisms[name]
+            for name, rate in immunity.scaled.items()
+            if rate in curve.varying
+        }
+        later = replace(before, curve=curve, events=NO_EVENTS)
+        return later.with_values(rates | immunity.starts(left, mechanisms["escape"]))
+
+    def course(self, variant: Variant, days: Floats) -> Course:
+        """On these days since exposure. Its times count from the first infection."""
+        course = follow(self.infections(variant), days, immunity_curves(self.model))
+        return replace(course, times=self.day + days)
 
 
 def _is_detectable(course: Course, assay: Assay) -> Flags:
     # One cell's own virus briefly exceeds the nasal limit, so the infection must also have grown.
-    seeded = infection_of(course.start.system)
-    states = [name for name in seeded if name != "V"] or ["V"]
+    states = [name for name in course.system.seeded if name != "V"] or ["V"]
     cells = np.sum([course[name] for name in states], axis=0)
-    first = np.sum([course.start[seeded[name]] for name in states], axis=0)
+    first = np.sum([course.infections[name] for name in states], axis=0)
     return ((cells > first[:, None]) & (course["V"] > 10 ** log10_limit(assay))).any(axis=1)
 
 
@@ -107,17 +121,20 @@ def rise_and_fall(course: Course) -> Floats:
 
 
 def outcomes(
-    start: Moment, day: float, variants: dict[str, Variant], assay: Assay
-) -> list[dict[str, Any]]:
+    model: Model, infections: Infections, day: float, variants: dict[str, Variant]
+) -> list[Outcomes]:
     """The columns of reinfection.csv, for each scenario."""
-    first = follow(start, even_grid(0, day))
-    first_peak, times = peak(first.times, first.load)[1], even_grid(day, day + FOLLOW_UP)
-    results, first_spans = [], rise_and_fall(first)
+    first = follow(infections, even_grid(0, day), immunity_curves(model))
+    exposure = Exposure.after(model, first)
+    _, first_peak = peak(first.times, first.load)
+    first_spans = rise_and_fall(first)
+    results: list[Outcomes] = []
     for scenario, variant in variants.items():
-        course = expose(first.end, variant, times)
-        peak_day, height = peak(times, course.load)
+        course = exposure.course(variant, even_grid(0, FOLLOW_UP))
+        peak_day, height = peak(course.times, course.load)
         with np.errstate(invalid="ignore", divide="ignore"):
             rise, fall = rise_and_fall(course) / first_spans
+        protected = first_rise(course.times, course[IMMUNITY] - course[THRESHOLD])
         results.append(
             {
                 "scenario": scenario,
@@ -125,15 +142,15 @@ def outcomes(
                 "days_to_peak": np.minimum(peak_day - day, FOLLOW_UP),
                 "peak_reached": np.isfinite(peak_day) & ~course.failed,
                 "log10_peak": log10_load(height),
-                "detectable": _is_detectable(course, assay),
-                "days_below_threshold": first_rise(times, course["B"] - course["B_thres"]) - day,
-                "B_before": first.end["B"],
-                "B_thres_before": first.end["B_thres"],
-                "B_thres": course["B_thres"][:, 0],
-                "first_cleared": is_cleared(start.system, first.end),
+                "detectable": _is_detectable(course, model.cohort.assay),
+                "days_below_threshold": protected - day,
+                "B_before": exposure.states[IMMUNITY],
+                "B_thres_before": exposure.states[THRESHOLD],
+                "B_thres": course[THRESHOLD][:, 0],
+                "first_cleared": is_cleared(first.system, exposure.states),
                 "failed": first.failed | course.failed,
                 "day": float(day),
-                **variant.values(start),
+                **variant.values(infections),
                 "rise_ratio": rise,
                 "fall_ratio": fall,
             }
@@ -145,12 +162,13 @@ def _share(event: Flags, failed: Flags) -> float:
     return np.nan if failed.all() else float(event[~failed].mean())
 
 
-def _probability(moment: Moment, variant: Variant, assay: Assay) -> tuple[float, int]:
-    course = expose(moment, variant, even_grid(moment.day, moment.day + FOLLOW_UP, _COARSE_STEP))
-    return _share(_is_detectable(course, assay), course.failed), int(course.failed.sum())
+def _probability(exposure: Exposure, variant: Variant) -> tuple[float, int]:
+    course = exposure.course(variant, even_grid(0, FOLLOW_UP, _COARSE_STEP))
+    detectable = _is_detectable(course, exposure.model.cohort.assay)
+    return _share(detectable, course.failed), int(course.failed.sum())
 
 
-def _with_failures(results: Any, coords: dict[str, Any]) -> xr.Dataset:
+def _with_failures(results: ArrayLike, coords: Mapping[str, ArrayLike]) -> xr.Dataset:
     probability, failed = np.moveaxis(np.array(results), -1, 0)
     dims = tuple(coords)
     return xr.Dataset(
@@ -158,10 +176,10 @@ def _with_failures(results: Any, coords: dict[str, Any]) -> xr.Dataset:
     )
 
 
-def probability_map(start: Moment, day: float, assay: Assay) -> xr.Dataset:
-    moment = follow(start, np.array([day], dtype=float)).end
+def probability_map(model: Model, infections: Infections, day: float) -> xr.Dataset:
+    exposure = Exposure.after(model, follow(infections, np.array([day], dtype=float)))
     results = [
-        [_probability(moment, Variant(factor, escape), assay) for factor in _MAP_INFECTIVITY]
+        [_probability(exposure, Variant(factor, escape)) for factor in _MAP_INFECTIVITY]
         for escape in _MAP_ESCAPE
     ]
     coords = {"escape": list(_MAP_ESCAPE), "infectivity": list(_MAP_INFECTIVITY)}
@@ -169,13 +187,15 @@ def probability_map(start: Moment, day: float, assay: Assay) -> xr.Dataset:
 
 
 def probability_by_day(
-    start: Moment, day: float, variants: dict[str, Variant], assay: Assay
+    model: Model, infections: Infections, day: float, variants: dict[str, Variant]
 ) -> xr.Dataset:
-    days, moment, results, uncleared = sorted({*_EXPOSURE_DAYS, float(day)}), start, [], []
-    for exposure in days:
-        first = follow(moment, np.array([exposure]))
-        moment = first.end
-        results.append([_probability(moment, variant, assay) for variant in variants.values()])
-        uncleared.append(_share(~is_cleared(start.system, moment), first.failed))
+    days = np.array(sorted({*_EXPOSURE_DAYS, float(day)}))
+    first = follow(infections, days)
+    results = []
+    uncleared = []
+    for column in range(len(days)):
+        exposure = Exposure.after(model, first, column)
+        results.append([_probability(exposure, variant) for variant in variants.values()])
+        uncleared.append(_share(~is_cleared(first.system, exposure.states), first.failed))
     curve = _with_failures(results, {"day": days, "scenario": list(variants)})
     return curve.assign(first_not_cleared=("day", uncleared))

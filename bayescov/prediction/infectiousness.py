@@ -3,73 +3,67 @@
 The assumed curve is Ke et al.'s (2022, doi:10.1038/s41564-022-01105-z), for their typical person.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
-
 import numpy as np
-import xarray as xr
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from bayescov.cohort import NASAL, Assay
-from bayescov.model.outputs import PREDICTORS, log_odds, predictors
-from bayescov.model.settings import Settings
-from bayescov.prediction.measures import log10_load, time_above
+from bayescov.model.curves import INFECTION_DAY, Visits
+from bayescov.model.infections import Infections
+from bayescov.model.model import Model
+from bayescov.model.outputs.binary import CULTURE, BinaryTest
+from bayescov.prediction.measures import time_above
 from bayescov.solver import Floats
 
+# The swab's own noise is averaged out over these quantiles of it.
+_NOISE_LEVELS = (np.arange(9) + 0.5) / 9
 _THETA, _HILL, _HALF_SATURATION = 10.47, 1.152, 4.54e6
 
 # The viral load at which the assumed chance is one half.
 INFECTIOUS_LOAD = float(_HALF_SATURATION * (_THETA / np.log(2) - 1) ** (-1 / _HILL))
 
 
-def culture_probability(load: Any) -> Floats:
+def culture_probability(load: ArrayLike) -> Floats:
     """The assumed one."""
     saturation = (np.maximum(load, 0) / _HALF_SATURATION) ** _HILL
     return -np.expm1(-_THETA * saturation / (1 + saturation))
 
 
-def culture_columns(draws: xr.Dataset) -> dict[str, xr.DataArray]:
-    """What `Culture` needs of people's draws; nothing for a run without cultures."""
-    if "culture_level" not in draws:
-        return {}
-    effects = draws["culture_effect"].drop_vars("predictor", errors="ignore")
-    columns = {f"culture_{name}": effects.isel(predictor=i) for i, name in enumerate(PREDICTORS)}
-    return columns | {name: draws[name] for name in ("culture_level", "sigma")}
+def culture_chance(model: Model, infections: Infections, days: Floats, load: Floats) -> Floats:
+    """For `flattened` infections with this log10 `load`, on `days` since each one's infection.
+
+    A culture stands in for being infectious, so there is no chance once no assay could see virus.
+    """
+    test = model.output(CULTURE)
+    if not isinstance(test, BinaryTest):
+        return culture_probability(10**load)
+    times = infections[INFECTION_DAY][:, None] + days
+    present = (test.floor < load) & (load < np.inf)
+    visits = Visits.of(present.nonzero()[0], times[present], infections.count)
+    now = load[present]
+    day_before = infections.log10_loads(visits._replace(time=visits.time - 1))
+
+    study = model.planned(visits)
+    swabs = model.rna.law(infections, study, now)
+    total = np.zeros(len(now))
+    for level in _NOISE_LEVELS:
+        value = swabs.expected + swabs.sigma * swabs.noise.quantiles(level)
+        reported, _ = swabs.noise.report(value, swabs.limit)
+        total += expit(test.log_odds(infections, study[CULTURE], reported, now, day_before))
+    chance = np.zeros(load.shape)
+    chance[present] = total / len(_NOISE_LEVELS)
+    return chance
 
 
-@dataclass(frozen=True)
-class Culture:
-    """For a batch of curves (batch, time), with `culture_columns` in `about` if they are fitted."""
-
-    assay: Assay
-    about: Mapping[str, Floats] = field(default_factory=dict)
-
-    def _log_odds(self, times: Floats, load: Floats, infected: Any) -> Floats:
-        curve, own = log10_load(load), {n: x[:, None] for n, x in self.about.items()}
-        place = np.interp(times - 1, times, np.arange(len(times)))
-        below, share = place.astype(int), place % 1
-        earlier = curve[:, below] * (1 - share) + curve[:, np.ceil(place).astype(int)] * share
-        columns = predictors(self.assay, curve, curve, earlier, times - infected)
-        odds = log_odds(own["culture_level"], [own[f"culture_{n}"] for n in PREDICTORS], columns)
-        # The swab's own noise flattens the curve; this is the usual probit approximation of that.
-        noise = (own["culture_swab"] - own["culture_curve"]) * own["sigma"] * self.assay.slope
-        return np.where(load > 0, odds / np.sqrt(1 + np.pi / 8 * noise**2), -1e3)
-
-    def chance(self, times: Floats, load: Floats, infected: Any = 0.0) -> Floats:
-        if "culture_level" not in self.about:
-            return culture_probability(load)
-        return expit(self._log_odds(times, load, infected))
-
-    def days(self, times: Floats, load: Floats) -> Floats:
-        """How long that chance is over one half."""
-        if "culture_level" not in self.about:
-            return time_above(times, log10_load(load) - np.log10(INFECTIOUS_LOAD))
-        return time_above(times, self._log_odds(times, load, 0.0))
+def infectious_days(model: Model, infections: Infections, days: Floats, load: Floats) -> Floats:
+    """How long `culture_chance` is over one half."""
+    if model.output(CULTURE) is None:
+        return time_above(days, load - np.log10(INFECTIOUS_LOAD))
+    return time_above(days, culture_chance(model, infections, days, load) - 0.5)
 
 
-def culture_source(settings: Settings, assay: Assay) -> str:
-    if "culture" in getattr(settings, "outputs", ()):
+def culture_source(model: Model, assay: Assay) -> str:
+    if model.output(CULTURE):
         return "That chance is fitted to this run's cultures."
     note = (
         "That chance is assumed, not fitted: it is Ke et al.'s curve, which passes 50% at "
@@ -80,6 +74,6 @@ def culture_source(settings: Settings, assay: Assay) -> str:
     return note
 
 
-def infectiousness_note(settings: Settings, assay: Assay) -> str:
+def infectiousness_note(model: Model) -> str:
     meaning = "Infectious days are those on which the chance of a positive culture is over 50%."
-    return f"{meaning} {culture_source(settings, assay)}"
+    return f"{meaning} {culture_source(model, model.cohort.assay)}"

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayescov.model.inheritance import FACTORS
-from bayescov.model.population import natural_values, trait_means
-from bayescov.model.settings import MECHANISMS
+from bayescov.model.drawing import typical_person
+from bayescov.model.parts.reinfection import MECHANISMS, Reinfection
 from bayescov.prediction.people import population_draws
 from bayescov.prediction.summary import interval_text
 from bayescov.report.bands import label_figure
@@ -17,7 +16,7 @@ from bayescov.report.intervals import interval
 from bayescov.report.page import Illustration, Section
 from bayescov.report.style import BLUE, GREY, new_figure, shared_legend
 from bayescov.run import HierarchicalRun, Run
-from bayescov.run.run import pooled_draws
+from bayescov.run.run import model_of, pooled_draws
 
 _DRAWS, _INFORMED = 1000, 0.6  # of the prior interval's width
 _START = "starting infectivity"
@@ -25,10 +24,9 @@ _START = "starting infectivity"
 
 def _draws(run: HierarchicalRun) -> dict[str, pd.DataFrame]:
     """With the one combination that sets how fast a later infection first grows."""
-    settings, posterior = run.settings, population_draws(run, _DRAWS)
-    shared = {name: posterior[name].values for name in settings.shared}
-    typical = natural_values(settings, trait_means(settings, posterior), shared) | shared
-    immunity, tables = np.median(settings.value_of("B_thres", typical)), {}
+    posterior = population_draws(run, _DRAWS)
+    immunity = np.median(typical_person(model_of(run), posterior)[run.settings.immunity.threshold])
+    tables = {}
     for name, group in (
         ("prior", pooled_draws(run.tree["prior"].to_dataset())),
         ("posterior", posterior),
@@ -42,7 +40,7 @@ def _draws(run: HierarchicalRun) -> dict[str, pd.DataFrame]:
 def _finding(run: HierarchicalRun, draws: dict[str, pd.DataFrame]) -> Finding:
     rows, words = [], []
     for name, values in draws["posterior"].items():
-        scale = np.log10 if name in FACTORS else np.asarray
+        scale = np.log10 if name in run.settings.immunity.scaled else np.asarray
         prior, posterior = (interval(scale(table[name])) for table in draws.values())
         ratio = (posterior[UPPER] - posterior[LOWER]) / (prior[UPPER] - prior[LOWER])
         rows.append({"parameter": name, **interval(values), "width over the prior's": ratio})
@@ -50,15 +48,19 @@ def _finding(run: HierarchicalRun, draws: dict[str, pd.DataFrame]) -> Finding:
         words.append(f"{name} is {interval_text(values)}, {how}")
     later = run.cohort.infections.query("number > 1")
     correlation = draws["posterior"]["escape"].corr(draws["posterior"]["infectivity"])
-    waning = "is estimated" if "d_B" in run.settings.varying else "is fixed, not estimated"
+    names = run.settings.immunity
+    system = run.settings.ode("Reinfection")
+    decay = system.sources(system.equations[names.escape_on]) - system.sources(names.threshold)
+    estimated = (decay - {names.recall_on}) & set(run.settings.varying)
+    waning = "is estimated" if estimated else "is fixed, not estimated"
     lines = [
         f"From {len(later):,} later infections: {'; '.join(words)}.",
         f"The {_START} is infectivity × (1 − the immunity that is left), against a first "
         f"infection's. Escape and infectivity can trade off in it (correlation {correlation:.2f}); "
         "only the differences between people's immunity tell them apart.",
         f"The interval is known for {later['interval'].count():,} of them; for the rest, immunity "
-        f"is taken to have settled at B_thres. The rate of waning {waning}, and waning beyond "
-        "what the equations allow counts as escape.",
+        f"is taken to have settled at {names.threshold}. The rate of waning {waning}, and waning "
+        "beyond what the equations allow counts as escape.",
         "Only reinfections that took off and were seen are in the data. These values describe "
         "those, and give no chance of being reinfected.",
     ]
@@ -80,7 +82,7 @@ def _plot(run: HierarchicalRun, draws: dict[str, pd.DataFrame]) -> Figure:
 
 def mechanism_sections(run: Run) -> list[Section]:
     """Nothing for a run without later infections."""
-    if not (isinstance(run, HierarchicalRun) and run.settings.reinfection):
+    if not (isinstance(run, HierarchicalRun) and model_of(run).part(Reinfection)):
         return []
     draws = _draws(run)
     finding, caption = _finding(run, draws), "The joint posterior against the prior."

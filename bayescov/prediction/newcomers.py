@@ -1,86 +1,66 @@
 """New people's parameters given their swabs and a fitted population, which is not refitted."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from bayescov.cohort import Cohort
-from bayescov.cohort.origins import days_since_infection
-from bayescov.model.covariates import covariate_terms, design_matrix
-from bayescov.model.inheritance import Links
-from bayescov.model.noise import SwabNoise
-from bayescov.model.population import (
-    circumstances,
-    natural_values,
-    trait_factors,
-    trait_means,
-    trait_shifts,
-    with_inheritance,
-)
-from bayescov.model.predictive import expected_values
-from bayescov.model.settings import HierarchicalSettings
-from bayescov.prediction.importance import DRAWS, ENOUGH, first_map, refine, weighed
-from bayescov.solver import Floats, Integers, edges_of
+from bayescov.model.drawing import repeat_cohort
+from bayescov.model.gaussians import Pooling
+from bayescov.model.infections import Infections
+from bayescov.model.model import Model
+from bayescov.model.parts.reinfection import unlinked
+from bayescov.model.variables import Variables
+from bayescov.prediction.importance import DRAWS, ENOUGH, Weighed, first_map, refine, weighed
+from bayescov.solver import Floats, Integers
 
 _PEOPLE_AT_ONCE = 8
-# Of the infection day's prior, where the fit says nothing about it.
-VAGUE_SD = 2.5
 
 
 @dataclass(frozen=True)
 class Population:
-    """A fitted cohort with its settings and the pooled draws of its population parameters."""
+    """A fitted model, with the pooled draws of its population's variables."""
 
-    cohort: Cohort
-    settings: HierarchicalSettings
+    model: Model
     draws: xr.Dataset
-    # Values of escape, recall or infectivity for everyone, in place of the fitted ones.
-    imposed: dict[str, float] = field(default_factory=dict)
-
-    def knows_infection_day(self, new: Cohort) -> bool:
-        """Whether new people's infection days are fixed, or follow the fitted distribution."""
-        if self.settings.infection_day is None:
-            return new.infection_day_assumed
-        return new.origin in (self.cohort.origin, "infection")
 
 
 @dataclass(frozen=True)
 class Newcomers:
-    draws: xr.Dataset  # laid out like a run's; `source` is the position of the population's draw
-    log_evidence: Floats  # of each person's swabs, under the population
+    infections: Infections
+    log_evidence: Floats  # of each person's results, under the population
     effective_draws: Floats
     traits: Floats  # the draws as the population has them: (draw, person, trait)
+    sources: Integers  # the population's draw behind each: (draw, person)
 
 
 class Prior:
-    """For each population draw, the Gaussian of the new people's traits."""
+    """For each population draw, the Gaussian of the traits that the new people's results inform."""
 
-    def __init__(self, population: Population, new: Cohort, linked: bool = False) -> None:
-        self._settings, self._new, draws = population.settings, new, population.draws
-        self._shared = draws[list(self._settings.shared)]
-        self._own = (
-            circumstances(population.cohort, self._settings, draws, new) | population.imposed
-        )
-        self._links = Links.of(new, linked=linked)
-        terms = covariate_terms(self._settings, population.cohort)
-        means = [
-            trait_means(self._settings, draws) + trait_shifts(self._settings, draws, terms, row)
-            for row in design_matrix(terms, new.covariates)
-        ]
-        self.mean, self.factor = np.stack(means, axis=1), trait_factors(self._settings, draws)
-        count, day = len(self.mean), len(self._settings.individual) + 1
-        old_noise, self._noise = (SwabNoise.of(c, self._settings) for c in (population.cohort, new))
-        self.mean[..., day - 1] += np.log(self._noise.cycle / old_noise.cycle)
-        self._vague = not population.knows_infection_day(new)
-        if self._vague or new.origin != population.cohort.origin:
-            self.mean, self.factor = self.mean[..., :day], self.factor[:, :day, :day]
-        if self._vague:
-            self.mean = np.insert(self.mean, day, -days_since_infection(new.origin), axis=2)
-            self.factor = np.pad(self.factor, [(0, 0), (0, 1), (0, 1)])
-            self.factor[:, day, day] = VAGUE_SD
+    def __init__(self, population: Population, new: Cohort) -> None:
+        self._whole = population.model.for_newcomers(new)
+        informing = [output.name for output in self._whole.outputs if output.informs_forecasts]
+        self._model = self._whole.with_outputs(*informing)
+        self._new = new
+        self._study = self._model.observed(new)
+        self._draws = {str(name): x.values for name, x in population.draws.data_vars.items()}
+        count = population.draws.sizes["draw"]
+        self.variables = Variables(self._draws, count)
+        self.gaussians = self._model.gaussians(self.variables, new)
+
+        size = sum(len(one.traits) for one in self.gaussians)
+        self.mean = np.zeros((count, len(new.ids), size))
+        self.factor = np.zeros((count, size, size))
+        first = 0
+        for one in self.gaussians:
+            own = slice(first, first + len(one.traits))
+            self.mean[..., own] = one.mean
+            self.factor[:, own, own] = one.factor
+            first = own.stop
+
         # How the population mean leans on the shared parameters; candidates lean the same way.
-        shared = np.log10([self._shared[name].values for name in self._settings.shared])
+        shared = np.log10([self._draws[name] for name in self._model.settings.shared])
         centred = shared.reshape(-1, count).T - shared.reshape(-1, count).mean(axis=1)
         self.lean = (centred @ (np.linalg.pinv(centred) @ self.mean[:, 0]))[:, None]
         self.typical = int((centred**2).sum(axis=1).argmin())
@@ -90,65 +70,69 @@ class Prior:
         return (self.factor @ self.factor.mT).mean(axis=0) + between
 
     def draw(self, which: Integers, rng: np.random.Generator) -> Floats:
-        return (
-            self.mean[which] + rng.standard_normal(self.mean[which].shape) @ self.factor[which].mT
-        )
+        noise = rng.standard_normal(self.mean[which].shape)
+        return self.mean[which] + noise @ self.factor[which].mT
 
     def log_density(self, states: Floats, which: Integers) -> Floats:
         z = (states - self.mean[which]) @ np.linalg.inv(self.factor)[which].mT
         log_volume = np.log(np.sqrt(2 * np.pi) * np.diagonal(self.factor, 0, 1, 2)).sum(axis=1)
         return -0.5 * (z**2).sum(axis=2) - log_volume[which, None]
 
-    def labelled(self, states: Floats, which: Integers) -> xr.Dataset:
-        """`which` gives the population draw of each state, or of each row of states."""
-        which = np.broadcast_to(which.reshape(len(states), -1), states.shape[:2])
-        shared = {str(name): x.values[which] for name, x in self._shared.items()}
-        values = natural_values(self._settings, states, shared) | shared | {"source": which}
-        for name, own in self._own.items():
-            values[name] = np.take_along_axis(np.broadcast_to(own, self.mean.shape[:2]), which, 0)
-        if self._vague or "infection_day" not in values:
-            values["infection_day"] = states[..., -1] * self._vague
-        arrays = {name: (("draw", "individual"), value) for name, value in values.items()}
-        people = xr.Dataset(arrays, {"individual": self._new.ids})
-        return with_inheritance(self._settings, people, self._links)
+    def _traits(self, states: Floats) -> dict[str, Floats]:
+        names = [trait.name for one in self.gaussians for trait in one.traits]
+        return {name: states[..., i] for i, name in enumerate(names)}
+
+    def _variables(self, which: Integers, rng: np.random.Generator | None = None) -> Variables:
+        return Variables({name: x[which] for name, x in self._draws.items()}, len(which), rng)
 
     def log_likelihood(self, states: Floats, which: Integers) -> Floats:
-        new, draws = self._new, self.labelled(states, which)
-        by_swab = self._noise.log_likelihood(
-            new.swabs,
-            expected_values(new, self._settings, draws),
-            draws["sigma"].values[:, new.person],
-        )
-        return np.add.reduceat(by_swab, edges_of(new.person, len(new.ids))[:-1], axis=1)
+        """`which` gives the population's draw for each row of `states`."""
+        model, traits = self._model, self._traits(states)
+        infections = model.from_traits(self._variables(which), self._new, self.gaussians, traits)
+        return model.log_likelihood(infections, self._study)
+
+    def infections(self, states: Floats, which: Integers, rng: np.random.Generator) -> Infections:
+        """With the traits that `states` lack drawn from the population."""
+        variables = self._variables(which, rng)
+        gaussians = self._whole.gaussians(variables, self._new)
+        known = self._traits(states)
+        unknown = [one for one in gaussians if one.traits[0].name not in known]
+        traits = Pooling().sample(variables, self._new, unknown) | known
+        return self._whole.from_traits(variables, self._new, gaussians, traits)
 
 
-def before_swabs(population: Population, new: Cohort, rng: np.random.Generator) -> xr.Dataset:
+def before_swabs(population: Population, new: Cohort, rng: np.random.Generator) -> Infections:
     """Draws for the new people from the population alone."""
-    prior = Prior(population, new)
-    which = rng.integers(len(prior.mean), size=DRAWS)
-    return prior.labelled(prior.draw(which, rng), which)
+    draws = population.draws.isel(draw=rng.integers(population.draws.sizes["draw"], size=DRAWS))
+    return repeat_cohort(population.model.for_newcomers(new), draws, rng, unlinked(new))
 
 
-def _condition(population: Population, new: Cohort, rng: np.random.Generator) -> Newcomers:
+def _condition(population: Population, new: Cohort, rng: np.random.Generator) -> Weighed:
     prior = Prior(population, new)
     maps = first_map(prior, rng)
     found = weighed(prior, [maps], rng)
     for i in np.flatnonzero(found.effective < ENOUGH):
         refine(found, maps, int(i), Prior(population, new.select([new.ids[i]])), rng)
-    return Newcomers(
-        prior.labelled(found.states, found.which), found.log_evidence, found.effective, found.states
-    )
+    return found
 
 
 def given_swabs(population: Population, new: Cohort, rng: np.random.Generator) -> Newcomers:
+    """Each infection on its own: another of the same person tells nothing here."""
+    new = unlinked(new)
     ids = new.ids
     parts = [
         _condition(population, new.select(ids[first : first + _PEOPLE_AT_ONCE]), rng)
         for first in range(0, len(ids), _PEOPLE_AT_ONCE)
     ]
-    return Newcomers(
-        xr.concat([part.draws for part in parts], "individual").assign_coords(draw=range(DRAWS)),
-        np.concatenate([part.log_evidence for part in parts]),
-        np.concatenate([part.effective_draws for part in parts]),
-        np.hstack([part.traits for part in parts]),
-    )
+    traits, sources, log_evidence, effective = map(np.hstack, zip(*parts, strict=True))
+
+    # Each person has their own draws of the population. Their events do not depend on those.
+    together = Prior(population, new).infections(traits[:1], sources[:1, 0], rng)
+    each = [
+        Prior(population, new.select([id])).infections(traits[:, [i]], sources[:, i], rng)
+        for i, id in enumerate(ids)
+    ]
+    own = {name: np.hstack([one.own[name] for one in each]) for name in together.own}
+    values = {name: np.hstack([one.values[name] for one in each]) for name in together.values}
+    infections = replace(together, own=own, values=values)
+    return Newcomers(infections, log_evidence, effective, traits, sources)

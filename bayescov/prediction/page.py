@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from bayescov.report.findings import INTERVAL, Finding
+from bayescov.model.choosing import unused_data
+from bayescov.report.findings import INTERVAL, Finding, Status
 from bayescov.report.page import Illustration, Section, write_page
 from bayescov.run import Run
 from bayescov.support.files import write_csv
@@ -42,6 +43,7 @@ def write_estimates(
 
 
 def trust_in(run: Run) -> Finding:
-    if run.converged:
-        return Finding("basis", "What this rests on", "info", "The fit converged.")
-    return Finding("basis", "What this rests on", "warn", run.verdict)
+    unused = unused_data(run.cohort, run.settings)
+    sentence = " ".join(["The fit converged." if run.converged else run.verdict, *unused])
+    status: Status = "info" if run.converged and not unused else "warn"
+    return Finding("basis", "What this rests on", status, sentence)

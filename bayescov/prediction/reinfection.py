@@ -6,22 +6,37 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescov.model.model import Model
+from bayescov.model.parts import reinfection
 from bayescov.prediction import exposure, summary
 from bayescov.prediction.checks import LAST_DAY, require_between, require_sampling
 from bayescov.prediction.course import drawing_grid, follow
-from bayescov.prediction.exposure import FITTED_SCENARIO, FOLLOW_UP, PAPER_VARIANTS, Variant
-from bayescov.prediction.features import is_cleared, lingering_advice
+from bayescov.prediction.exposure import (
+    FITTED_SCENARIO,
+    FOLLOW_UP,
+    PAPER_VARIANTS,
+    Exposure,
+    Variant,
+)
+from bayescov.prediction.features import (
+    IMMUNITY,
+    THRESHOLD,
+    immunity_curves,
+    is_cleared,
+    lingering_advice,
+)
 from bayescov.prediction.people import FITTED, People, choose_people
 from bayescov.prediction.published import against_published
 from bayescov.prediction.summary import interval_text, percent, solved
 from bayescov.report.findings import LOWER, UPPER, Finding, Status
 from bayescov.report.intervals import interval
 from bayescov.run import Run
+from bayescov.run.run import model_of
 from bayescov.support.errors import InputError
 
 _SWEEP_DRAWS = 1000
 _ADDED = ["recall", "rise_ratio", "fall_ratio"]  # last, so that other columns keep their places
-_CURVES = ("V", "B", "B_thres")
+_CURVES = ("V", IMMUNITY, THRESHOLD)
 _ON_PAGE = [
     "scenario",
     "group",
@@ -63,11 +78,15 @@ class Reinfection:
 
 
 def _variants(
-    run: Run, infectivity: float | None, escape: float | None, recall: float | None
+    model: Model, infectivity: float | None, escape: float | None, recall: float | None
 ) -> dict[str, Variant]:
+    system = model.settings.system
+    scaled = model.settings.immunity.scaled
     variants = {}
     if infectivity is not None:
-        require_between("infectivity", infectivity, 0.01, 100, "the factor on beta_0")
+        require_between(
+            "infectivity", infectivity, 0.01, 100, f"the factor on {scaled['infectivity']}"
+        )
         variants["infectivity"] = Variant(infectivity=infectivity)
     if escape is not None:
         require_between("escape", escape, 0, 1, "the fraction of immunity lost")
@@ -76,14 +95,13 @@ def _variants(
         variants["both"] = Variant(infectivity, escape)
     variants = variants or dict(PAPER_VARIANTS)
     if recall is not None:
-        require_between("recall", recall, 0.001, 1000, "the factor on p_B")
-        if "p_B" not in run.settings.system.parameters:
-            raise InputError(f"--recall multiplies p_B, which {run.settings.system.name} lacks.")
+        require_between("recall", recall, 0.001, 1000, f"the factor on {scaled['recall']}")
+        if scaled["recall"] not in system.parameters:
+            raise InputError(f"--recall multiplies {scaled['recall']}, which {system.name} lacks.")
         lost = float(infectivity is None) if escape is None else escape
         variants["recall"] = Variant(infectivity or 1.0, lost, recall)
-    if getattr(run.settings, "reinfection", None):
-        timed = run.cohort.infections["interval"].notna().any()
-        variants[FITTED_SCENARIO] = Variant(fitted=True, settled=not timed)
+    if model.part(reinfection.Reinfection):
+        variants[FITTED_SCENARIO] = Variant(fitted=True)
     return variants
 
 
@@ -99,19 +117,21 @@ def predict_reinfection(
     recall: float | None = None,
 ) -> Reinfection:
     """`brief` leaves out all groups but the first, the map and the curve over days."""
-    system, assay = run.settings.ode("reinfect"), run.cohort.assay
-    if missing := exposure.missing_for_reinfection(system):
+    system = run.settings.ode("reinfect")
+    model = model_of(run)
+    if missing := exposure.missing_for_reinfection(model):
         raise InputError(
             f"The equations {system.name} cannot be reinfected: they lack {' and '.join(missing)}. "
             "Use a run of a model that has them, such as hierarchical or paper."
         )
     require_between("day", day, 1, LAST_DAY, "the day of exposure, counted from the infection")
     require_sampling(draws, seed)
-    variants = _variants(run, infectivity, escape, recall)
+    variants = _variants(model, infectivity, escape, recall)
     groups = choose_people(run, individual, draws, seed, everyone=not brief)
-    span, shown = max(day, FOLLOW_UP), groups[0]
+    span = max(day, FOLLOW_UP)
+    shown = groups[0]
     measured = pd.concat(
-        people.measure(span, lambda start: exposure.outcomes(start, day, variants, assay))
+        people.measure(span, lambda first: exposure.outcomes(model, first, day, variants))
         for people in groups
     )
     table = pd.concat([measured[measured["scenario"] == s] for s in variants], ignore_index=True)
@@ -129,11 +149,11 @@ def predict_reinfection(
     }
     grid = by_day = xr.Dataset()
     if not brief:
-        start = shown.thinned(_SWEEP_DRAWS).infected()
-        grid = exposure.probability_map(start, day, assay)
+        some = shown.thinned(_SWEEP_DRAWS).infections
+        grid = exposure.probability_map(model, some, day)
         assumed = {name: variant for name, variant in variants.items() if not variant.fitted}
-        by_day = exposure.probability_by_day(start, day, assumed, assay)
-        findings["sweeps"] = _sweeps(shown, len(start), day, grid, by_day)
+        by_day = exposure.probability_by_day(model, some, day, assumed)
+        findings["sweeps"] = _sweeps(shown, some.count, day, grid, by_day)
         if groups[-1].group == FITTED:
             findings["people"] = _people(
                 table[(table["group"] == FITTED) & table["scenario"].isin(assumed)]
@@ -145,16 +165,14 @@ def predict_reinfection(
 def _bands(
     people: People, day: float, variants: dict[str, Variant]
 ) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset]:
-    start = people.thinned(summary.BAND_DRAWS).infected()
-    first = follow(start, drawing_grid(0, day), derived=("B_thres",))
-    times = drawing_grid(day, day + FOLLOW_UP)
-    after = [
-        summary.bands(exposure.expose(first.end, variant, times), _CURVES)
-        for variant in variants.values()
-    ]
+    some = people.thinned(summary.BAND_DRAWS).infections
+    first = follow(some, drawing_grid(0, day), immunity_curves(people.model))
+    exposed = Exposure.after(people.model, first)
+    days = drawing_grid(0, FOLLOW_UP)
+    after = [summary.bands(exposed.course(variant, days), _CURVES) for variant in variants.values()]
     return (
         summary.bands(first, _CURVES),
-        summary.bands(first, _CURVES, ~is_cleared(start.system, first.end)),
+        summary.bands(first, _CURVES, ~is_cleared(first.system, exposed.states)),
         xr.concat(after, "scenario").assign_coords(scenario=list(variants)),
     )
 
@@ -217,7 +235,7 @@ def _scenarios(
         sentences.append(
             f"In {uncleared:,} of {len(once):,} draws the first infection has not cleared by then. "
             "They are included, with the first virus removed at exposure."
-            + lingering_advice(shown.settings, uncleared / len(once), day)
+            + lingering_advice(shown.model.settings, uncleared / len(once), day)
         )
     details = {
         "intervals": overview,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescov.model.choosing import unused_data
 from bayescov.prediction.course import Course, Flags
 from bayescov.prediction.people import People
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding, Status, cell_text
@@ -85,11 +86,18 @@ def long_table(dataset: xr.Dataset | xr.DataArray) -> pd.DataFrame:
     return dataset.to_dataframe().reset_index()
 
 
-def basis(name: str, run: Run, groups: list[People], draws: pd.DataFrame) -> Finding:
-    """What a page of predictions rests on, and any reason to distrust it."""
+def basis(
+    name: str, run: Run, groups: list[People], draws: pd.DataFrame, scope: list[str] | None = None
+) -> Finding:
+    """What a page of predictions rests on, and any reason to distrust it.
+
+    `scope` says what becomes of the model's parts, if not what they say themselves.
+    """
     data = f"{'SYNTHETIC data' if run.cohort.synthetic else 'data'} {run.cohort.name}"
     whom = " and ".join(people.description for people in groups)
     sentences = [f"From the model {run.settings.name} fitted to the {data}, for {whom}."]
+    sentences += groups[0].model.scope() if scope is None else scope
+    sentences += unused_data(run.cohort, run.settings)
     if not run.converged:
         sentences.insert(0, "The fit had NOT CONVERGED, so do not rely on these predictions.")
     if isinstance(run, MleRun):

@@ -11,6 +11,8 @@ from typing import Any
 from bayescov import __version__
 from bayescov.cohort import Cohort
 from bayescov.model.choosing import usable_swabs
+from bayescov.model.model import Model
+from bayescov.model.saved import completed
 from bayescov.model.settings import HierarchicalSettings, MleSettings, Settings
 from bayescov.run.run import HierarchicalRun, MleRun
 from bayescov.sampler.sampling import Sampling
@@ -73,7 +75,6 @@ def run_mle(cohort: Cohort, settings: MleSettings, seed: int, starts: int, jobs:
 def run_hierarchical(
     cohort: Cohort, settings: HierarchicalSettings, sampling: Sampling, jobs: Jobs
 ) -> HierarchicalRun:
-    from bayescov.sampler.groups import posterior_tree
     from bayescov.sampler.posterior import sample_posterior
 
     started, usable = time.perf_counter(), usable_swabs(cohort, settings)
@@ -87,13 +88,12 @@ def run_hierarchical(
         "sweeps": samples.sweeps,
         "discarded_sweeps": samples.discarded_sweeps,
     }
+    groups = {"posterior": samples.posterior, "sample_stats": samples.sample_stats}
     return HierarchicalRun(
         cohort=usable,
         settings=settings,
         seed=sampling.seed,
-        tree=posterior_tree(
-            samples.posterior, samples.sample_stats, usable, settings, sampling.seed, jobs
-        ),
+        tree=completed(groups, Model.of(usable, settings), sampling.seed, jobs),
         diagnostics=samples.diagnostics,
         **_record(cohort, samples, started, **options),
     )

@@ -10,8 +10,9 @@ import xarray as xr
 
 from bayescov.cohort import Cohort
 from bayescov.mle.objective import parameter_names
+from bayescov.model.model import Model
+from bayescov.model.saved import on_natural_scale
 from bayescov.model.settings import HierarchicalSettings, MleSettings, Settings
-from bayescov.model.variables import SAMPLED_SCALE
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,12 +58,14 @@ class HierarchicalRun(_Run):
 
     def draws(self, count: int | None = None) -> xr.Dataset:
         """Every posterior variable along one axis `draw`: at most `count`, evenly spaced."""
-        return pooled_draws(
-            self.posterior.drop_vars([*SAMPLED_SCALE, "trait", "host"], errors="ignore"), count
-        )
+        return pooled_draws(on_natural_scale(self.posterior), count)
 
 
 type Run = MleRun | HierarchicalRun
+
+
+def model_of(run: Run) -> Model:
+    return Model.of(run.cohort, run.settings)
 
 
 def pooled_draws(posterior: xr.Dataset, count: int | None = None) -> xr.Dataset:

@@ -8,14 +8,16 @@ from typing import Any
 import xarray as xr
 
 from bayescov.cohort import Cohort
-from bayescov.model.settings import MleSettings, parse_settings
-from bayescov.model.variables import completed
+from bayescov.model.files import parse_settings
+from bayescov.model.model import Model
+from bayescov.model.saved import completed
+from bayescov.model.settings import MleSettings
 from bayescov.run.folder import MANIFEST, publishing, require_writable
 from bayescov.run.run import HierarchicalRun, MleRun, Run
 from bayescov.support.errors import InputError
 from bayescov.support.files import read_csv, write_csv, write_text
 
-FORMAT_VERSION = 2  # which only adds keys to format 1, so both open in the same way
+FORMAT_VERSION = 3  # each format only adds to the one before, and `completed` fills the gaps
 _MANIFEST_FIELDS = ("data_fingerprint", "seed", "converged", "verdict", "details")
 _MLE_TABLES = ("estimates", "starts", "profiles")
 
@@ -85,8 +87,9 @@ def _load(folder: Path) -> Run:
         tables = {name: read_csv(folder / f"{name}.csv") for name in _MLE_TABLES}
         tables["estimates"]["on_bound"] = tables["estimates"]["on_bound"].astype("str").fillna("")
         return MleRun(settings=settings, **tables, **common)
-    tree = xr.load_datatree(folder / "posterior.nc", engine="h5netcdf")
-    tree = completed(tree, common["cohort"], settings)
+    saved = xr.load_datatree(folder / "posterior.nc", engine="h5netcdf")
+    groups = {name: group.to_dataset() for name, group in saved.children.items()}
+    tree = completed(groups, Model.of(common["cohort"], settings), manifest["seed"])
     diagnostics = read_csv(folder / "diagnostics.csv")
     return HierarchicalRun(settings=settings, tree=tree, diagnostics=diagnostics, **common)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescov.model.variables import SAMPLED_SCALE
+from bayescov.model.saved import is_sampled_scale
 from bayescov.model.verdict import Verdict
 from bayescov.sampler.diagnostics import measure
 from bayescov.support.jobs import Jobs
@@ -24,7 +24,7 @@ def scalar_draws(posterior: xr.Dataset) -> tuple[pd.DataFrame, np.ndarray]:
     """
     labels, blocks = [], []
     for name, variable in posterior.data_vars.items():
-        if name in (*SAMPLED_SCALE, "inherited"):
+        if is_sampled_scale(name) or name == "inherited":
             continue
         natural = str(name).removeprefix("log10_").removeprefix("logit_")
         if name == "partial_corr" or natural in posterior.keys() - {name}:

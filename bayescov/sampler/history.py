@@ -4,13 +4,26 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import xarray as xr
 
+from bayescov.model.saved import is_sampled_scale
 from bayescov.sampler.chains import DRAWS, STATS, part
-from bayescov.sampler.groups import labelled, saved_variables
 from bayescov.sampler.step.layout import Layout
 from bayescov.support.jobs import Arrays
 from bayescov.support.thinning import even_positions
+
+
+def saved_variables(model: pm.Model) -> list[str]:
+    return [v.name for v in model.unobserved_RVs if not is_sampled_scale(v.name)]
+
+
+def labelled(model: pm.Model, arrays: Arrays) -> xr.Dataset:
+    """Arrays whose first axes are chain and draw, with the model's dims for the rest."""
+    dims = model.named_vars_to_dims
+    data = xr.Dataset({n: (("chain", "draw", *dims.get(n, ())), v) for n, v in arrays.items()})
+    coords = {dim: list(model.coords.get(dim) or range(size)) for dim, size in data.sizes.items()}
+    return data.assign_coords(coords)
 
 
 class History:

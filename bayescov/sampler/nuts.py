@@ -5,28 +5,26 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from bayescov.cohort import Cohort
-from bayescov.model.hierarchical import hierarchical_model
-from bayescov.model.settings import HierarchicalSettings
+from bayescov.model.drawing import starting_point
+from bayescov.model.graph import pymc_model
+from bayescov.model.model import Model
 from bayescov.sampler.chains import DRAWS, STATS
-from bayescov.sampler.groups import saved_variables
-from bayescov.sampler.starting import starting_point
+from bayescov.sampler.history import saved_variables
 from bayescov.solver import failed_solves
 from bayescov.support.jobs import Arrays
 
 
-def nuts_chain(
-    cohort: Cohort, settings: HierarchicalSettings, seed: list[int], tune: int, draws: int
-) -> Arrays:
+def nuts_chain(stated: Model, seed: list[int], tune: int, draws: int) -> Arrays:
     """A whole chain from nutpie, on the Op's gradients."""
     import nutpie
 
-    model, rng = hierarchical_model(cohort, settings), np.random.default_rng(seed)
-    start = starting_point(cohort, settings, rng)
-    # nutpie refuses a start where a gradient is exactly zero, and its own jitter is far too wide.
-    jittered = {rv for rv in model.free_RVs if rv.name in ("partial_corr", "noise_sd")}
+    model = pymc_model(stated)
+    rng = np.random.default_rng(seed)
+    point = starting_point(stated, rng)
+    start = {rv.name: point[rv.name] for rv in model.free_RVs}
+    # nutpie's own jitter is far too wide.
     compiled = nutpie.compile_pymc_model(
-        model, initial_points=start, jitter_rvs=jittered, var_names=saved_variables(model)
+        model, initial_points=start, jitter_rvs=set(), var_names=saved_variables(model)
     )
     failures = failed_solves()
     tree = nutpie.sample(

@@ -9,7 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from bayescov.cohort import Cohort
-from bayescov.model.hierarchical import hierarchical_model
+from bayescov.model.drawing import starting_point
+from bayescov.model.graph import pymc_model
+from bayescov.model.model import Model
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.model.verdict import Verdict
 from bayescov.sampler.convergence import (
@@ -26,7 +28,6 @@ from bayescov.sampler.ensemble import Ensemble
 from bayescov.sampler.history import History
 from bayescov.sampler.nuts import nuts_chain
 from bayescov.sampler.sampling import Sampling
-from bayescov.sampler.starting import starting_point
 from bayescov.sampler.step.effort import Effort
 from bayescov.sampler.step.layout import Layout
 from bayescov.sampler.warm_up import holds_more
@@ -54,17 +55,18 @@ class Samples:
 def sample_posterior(
     cohort: Cohort, settings: HierarchicalSettings, sampling: Sampling, jobs: Jobs
 ) -> Samples:
-    layout = Layout(hierarchical_model(cohort, settings))
+    model = Model.of(cohort, settings)
+    layout = Layout(pymc_model(model))
     history, effort = History(layout), Effort.of(len(cohort.ids))
     draws = sampling.draws or (_ROUGH_DRAWS if sampling.rough else DEFAULT_DRAWS)
     if sampling.sampler == "nuts":
         tune, chains = min(_NUTS_TUNE, max(draws, 100)), range(sampling.chains)
-        work = {f"nuts-{c}": (cohort, settings, [sampling.seed, c], tune, draws) for c in chains}
+        work = {f"nuts-{c}": (model, [sampling.seed, c], tune, draws) for c in chains}
         history.stretches.append(jobs.map(nuts_chain, work, "NUTS chains"))
         return _assemble(history, draws, range(draws), jobs)
 
     rng = np.random.default_rng(sampling.seed)
-    points = [layout.start(starting_point(cohort, settings, rng)) for _ in range(sampling.chains)]
+    points = [layout.start(starting_point(model, rng)) for _ in range(sampling.chains)]
     starts = [{"common": common, "own": own} for common, own in points]
     ensemble = Ensemble(layout.densities(), starts, sampling.seed, jobs)
     ensemble.advance(1, "Tuning chains", min(_TUNE, max(draws, 50)))

@@ -60,6 +60,12 @@ def validate[S: BaseModel](schema: type[S], content: Mapping[str, Any], source: 
         raise InputError(f"{source}: {problems}.") from None
 
 
+def nested_under(key: str, error: ValidationError) -> ValidationError:
+    """The same mistakes, as those of the table with this key."""
+    problems: Any = [problem | {"loc": (key, *problem["loc"])} for problem in error.errors()]
+    return ValidationError.from_exception_data(error.title, problems)
+
+
 def _describe(problem: Mapping[str, Any]) -> str:
     key = ".".join(str(part) for part in problem["loc"] if not str(part).startswith("<"))
     if problem["type"] == "extra_forbidden":

@@ -10,7 +10,7 @@ import bayescov
 from bayescov.analyses.calibration import numbers as calibration
 from bayescov.analyses.compare import numbers as comparison
 from bayescov.evaluation.folds import assign_folds
-from bayescov.model.settings import parse_settings, read_settings
+from bayescov.model.files import parse_settings, read_settings
 from bayescov.sampler.posterior import sample_posterior
 from bayescov.support.jobs import Jobs
 

@@ -8,8 +8,9 @@ from bayescov.analyses.sensitivity.numbers import power_scaling
 from bayescov.cohort import NASAL
 from bayescov.evaluation.folds import assign_folds, mean_by_swab
 from bayescov.evaluation.scores import crps, score_swabs
-from bayescov.model.noise import SwabNoise
-from bayescov.model.priors import Noise
+from bayescov.model.arrays import NUMPY
+from bayescov.model.outputs.continuous import Scatter
+from bayescov.model.outputs.noise import Noise, SwabNoise
 
 
 def test_crps_matches_the_gaussian_closed_form():
@@ -24,12 +25,14 @@ def test_crps_matches_the_gaussian_closed_form():
 def test_the_true_forecast_scores_best_and_covers_its_share_under_heavy_censoring():
     rng, noise = np.random.default_rng(1), SwabNoise(NASAL, Noise())
     truth = rng.uniform(35, 50, (1, 3000))
-    value, censored = noise.draw(truth[0], 3, 42, rng)
-    swabs = {"value": value, "censored": censored, "limit": 42}
+    value, censored = noise.report(rng.normal(truth[0], 3), 42)
+    limits = np.full(3000, 42.0)
     assert censored.mean() > 0.45
 
     def scores(shift, sigma):
-        scored = score_swabs(noise, swabs, truth + shift, np.full_like(truth, sigma), rng)
+        sigmas = np.full_like(truth, sigma)
+        law = Scatter(NUMPY, NASAL, Noise(), truth + shift, sigmas, censored, limits, None)
+        scored = score_swabs(law, value, rng)
         return pd.DataFrame(scored).mean()
 
     right, narrow, biased = scores(0, 3), scores(0, 1.5), scores(2, 3)

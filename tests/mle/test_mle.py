@@ -9,7 +9,7 @@ from bayescov.mle.counterpart import each_person_alone
 from bayescov.mle.descent import descend
 from bayescov.mle.objective import Objective
 from bayescov.mle.profiles import THRESHOLD
-from bayescov.model.settings import read_settings
+from bayescov.model.files import read_settings
 
 
 @pytest.fixture(scope="module")

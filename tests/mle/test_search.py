@@ -10,7 +10,7 @@ import bayescov
 from bayescov.mle import estimate
 from bayescov.mle.objective import Objective
 from bayescov.mle.search import Starts
-from bayescov.model.settings import read_settings
+from bayescov.model.files import read_settings
 from bayescov.support.jobs import Jobs
 
 SLOW = pytest.mark.skipif(

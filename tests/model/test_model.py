@@ -7,11 +7,10 @@ from scipy import stats
 
 import bayescov
 from bayescov.cohort import NASAL
-from bayescov.model.noise import SwabNoise
-from bayescov.model.predictive import expected_values
-from bayescov.model.priors import Noise
-from bayescov.model.settings import read_settings
-from bayescov.sampler.groups import sample_prior
+from bayescov.model.drawing import draw_prior
+from bayescov.model.files import read_settings
+from bayescov.model.model import Model
+from bayescov.model.outputs.noise import Noise, SwabNoise
 
 EXAMPLE = bayescov.read_cohort("example")
 
@@ -49,7 +48,9 @@ def test_the_graph_numpy_and_scipy_agree_with_every_option(every_option):
     values = dict(zip(RATES, 10 ** point["log10_rates"].T, strict=True))
     values |= {"sigma": np.exp(point["log_sigma"]), "infection_day": point["infection_day"]}
     draws = xr.Dataset({name: (("draw", "individual"), [v]) for name, v in values.items()})
-    expected = expected_values(cohort, settings, draws.assign(d_I=10**0.39))[0]
+    stated = Model.of(cohort, settings)
+    people = stated.infections(cohort, draws.assign(log10_d_I=("draw", [0.39])))
+    expected = stated.swab_law(people, cohort).expected[0]
     value, kind = cohort.swabs["value"].to_numpy(), cohort.swabs["censored"].to_numpy()
     assert set(kind) == {0, 1, 2, 3}
 
@@ -76,15 +77,14 @@ def test_the_whole_models_gradient_matches_finite_differences():
 
 def test_a_negative_swab_stays_finite_far_into_the_tail():
     far = SwabNoise(NASAL, Noise()).log_likelihood(
-        {"value": [42.0], "censored": 1, "limit": 42}, 5.0, 0.05
+        {"value": [42.0], "censored": [1], "limit": [42]}, 5.0, 0.05
     )
     assert far == pytest.approx(stats.norm.logsf(42, 5, 0.05))
 
 
 def test_the_priors_are_the_stated_ones():
-    prior = sample_prior(EXAMPLE, read_settings("hierarchical"), 1500, 0, individuals=False).isel(
-        chain=0
-    )
+    model = Model.of(EXAMPLE, read_settings("hierarchical"))
+    prior = draw_prior(model, 1500, np.random.default_rng(0))
     # Under LKJ(eta) every correlation of a 3 × 3 matrix is Beta(eta + 1/2, eta + 1/2) on (-1, 1).
     expected = [
         (prior["pop_corr"][:, i, j], stats.beta(2.5, 2.5, -1, 2))
@@ -119,7 +119,9 @@ def test_the_noise_gradient_and_draws_follow_each_swabs_own_limits(every_option)
             slope, (noise.log_likelihood(swabs, *nudged) - fit) / h, atol=1e-4
         )
 
-    _, kinds = noise.draw(np.tile(expected, (20_000, 1)), 0.75, swabs["limit"], rng)
+    _, kinds = noise.report(
+        expected + 0.75 * rng.standard_t(4, (20_000, len(swabs))), swabs["limit"].values
+    )
     censored = swabs["censored"].to_numpy() > 0
     same = (kinds == swabs["censored"].to_numpy()).mean(axis=0)
     np.testing.assert_allclose(same[censored], np.exp(fit[censored]), atol=0.015)

@@ -4,8 +4,9 @@ import pytest
 
 import bayescov
 from bayescov.model.choosing import choose_settings, usable_swabs
-from bayescov.model.covariates import covariate_terms, design_matrix
-from bayescov.model.settings import HierarchicalSettings, MleSettings, read_settings
+from bayescov.model.files import read_settings
+from bayescov.model.parts.covariates import Covariates
+from bayescov.model.settings import HierarchicalSettings, MleSettings
 from bayescov.support.locations import bundled
 
 EXAMPLE = bayescov.read_cohort("example")
@@ -39,12 +40,27 @@ def test_every_bundled_model_reads(path):
         ("hierarchical", "sd = 0.3", "sd = -0.3", r"p_V.pop_mean.sd = -0.3: .* greater than 0"),
         ("hierarchical", "sd = 0.3", "sd = nan", "finite"),
         ("hierarchical", "[noise]", "[constants]\np_V = 3\n[noise]", "p_V is listed twice"),
+        ("extended", "swab = {", "swb = {", "unknown key outputs.culture.swb"),
+        ("trial", '"extended"', '"extnded"', "based_on: extnded is neither"),
+        ("trial", '"extended"', '"mine.toml"', "is based on itself"),
+        ("extended", '["individual"]', '["individual.p_X"]', "without names individual.p_X"),
         ("ke2022-lineage", 'on = ["p_V"', 'on = ["d_I"', "not an individual rate"),
     ],
 )
 def test_a_mistake_is_named_with_its_file(tmp_path, model, old, new, words):
     with pytest.raises(bayescov.InputError, match=f"mine.toml: .*{words}"):
         read_settings(edited(tmp_path, model, old, new))
+
+
+def test_a_file_holds_only_what_differs_from_the_one_it_is_based_on(tmp_path):
+    (tmp_path / "base.toml").write_text(
+        'based_on = "extended"\nwithout = ["individual.d_I"]\n[constants]\nd_I = 2'
+    )
+    (tmp_path / "mine.toml").write_text('based_on = "base.toml"\nindividual.p_B.pop_mean.mean = -6')
+    mine = read_settings(tmp_path / "mine.toml")
+    assert (mine.name, list(mine.individual)) == ("mine", ["growth", "p_B", "delay"])
+    assert mine.individual["p_B"].pop_mean.model_dump() == {"mean": -6, "sd": 1.5}
+    assert (mine.constants, mine.noise) == ({"d_I": 2}, read_settings("extended").noise)
 
 
 def test_the_default_follows_the_time_origin_and_a_wrong_choice_is_refused():
@@ -76,10 +92,10 @@ def test_a_positive_swab_before_infection_is_never_dropped_in_silence():
 
 def test_covariates_become_contrasts(every_option):
     cohort, settings = every_option
-    terms = covariate_terms(settings, cohort)
-    assert [term.label for term in terms] == ["p_B: group b vs a", "p_V: age per 14"]
-    level, age = design_matrix(terms, cohort.covariates).T
+    effects = Covariates.of(cohort, settings).effects
+    assert [term.label for term in effects.terms] == ["p_B: group b vs a", "p_V: age per 14"]
+    level, age = effects.design(cohort.covariates).T
     assert level.tolist() == [0, 1] * 4
     assert (age.mean(), age.std(ddof=1)) == pytest.approx((0, 1))
     with pytest.raises(bayescov.InputError, match="needs the covariate age"):
-        covariate_terms(settings, EXAMPLE)
+        Covariates.of(EXAMPLE, settings)

@@ -13,10 +13,8 @@ from scipy.special import expit
 
 import bayescov
 from bayescov.model.choosing import choose_settings
-from bayescov.model.hierarchical import hierarchical_model
-from bayescov.model.inheritance import Links, padded
-from bayescov.model.population import circumstances, with_inheritance
-from bayescov.model.predictive import expected_values
+from bayescov.model.graph import pymc_model
+from bayescov.model.model import Model
 from bayescov.model.settings import HierarchicalSettings
 
 DAYS = np.arange(2.0, 14)
@@ -45,10 +43,18 @@ def expected_in(model, **values):
 
 def people_with(rates, **others):
     growth, p_B, d_I = 10**rates.T
-    values = {"p_V": simulated.production(growth, d_I), "growth": growth, "p_B": p_B, "d_I": d_I}
-    values |= {"p_W": 1e-5, "delay": simulated.DELAY, "sigma": 1.0} | others
+    values = {"growth": growth, "p_B": p_B, "d_I": d_I, "delay": simulated.DELAY, "sigma": 1.0}
+    values |= others
     dims = ("draw", "individual")
     return xr.Dataset({n: (dims, np.zeros((1, len(rates))) + x) for n, x in values.items()})
+
+
+def expected_values(cohort, settings, people, **shared):
+    draws = people.assign({n: (("draw", "arm")[: np.ndim(x) + 1], [x]) for n, x in shared.items()})
+    model = Model.of(cohort, settings)
+    return model.swab_law(
+        model.infections(cohort, draws.assign(log10_p_W=("draw", [-5]))), cohort
+    ).expected
 
 
 def assert_same_loads(found, right):
@@ -87,18 +93,20 @@ def test_later_infections_start_from_what_the_earlier_left():
     }
     traits = np.column_stack([RATES, np.full(6, 0.2)])
     traits[list(starts), 1] += np.log10(recall)
-    model = hierarchical_model(cohort, settings)
-    assert_same_loads(expected_in(model, host_traits=padded(cohort, traits), **mechanism), right)
+    model = pymc_model(Model.of(cohort, settings))
+    assert_same_loads(
+        expected_in(
+            model, host_traits=traits[[[0, 1, 2], [3, 4, 3], [5, 5, 5]]].reshape(3, -1), **mechanism
+        ),
+        right,
+    )
 
-    draws = xr.Dataset({name: ("draw", [value]) for name, value in mechanism.items()})
-    people = people_with(RATES, **circumstances(cohort, settings, draws, cohort))
-    people = with_inheritance(settings, people, Links.of(cohort))
-    assert_same_loads(expected_values(cohort, settings, people), right)
+    assert_same_loads(expected_values(cohort, settings, people_with(RATES), **mechanism), right)
 
 
 def test_two_infections_of_a_person_are_correlated_as_stated():
     cohort, settings = problem("reinfection", {"id": [*"aab"], "n": [1, 2, 1]}, infection="n")
-    model, sd = hierarchical_model(cohort, settings), np.array([0.1, 0.2, 0.3, 0.4])
+    model, sd = pymc_model(Model.of(cohort, settings)), np.array([0.1, 0.2, 0.3, 0.4])
     node = model["host_traits"].owner
     values = {"pop_sd": sd, "partial_corr": np.full(6, 0.5), "repeatability": 0.3}
     covariance = np.squeeze(evaluate(model, node.op.dist_params(node)[1], **values))
@@ -143,16 +151,14 @@ def test_a_course_acts_on_its_own_arm_and_days(model):
             drug, doses = nirmatrelvir(potency), day + np.arange(10) / 2
             acts = {"blocked": lambda t, drug=drug, day=day: drug(t - day), "breaks": doses}
             right.append(simulated.log_load(DAYS + day, *rates, **acts))
-    people = people_with(RATES[:3], infection_day=-began - simulated.DELAY)
-    people = people.assign(
-        {n: (("draw", "arm"), [x]) for n, x in by_arm.items()} | {"arm": [*"xy"]}
-    )
-    assert_same_loads(expected_values(cohort, settings, people), right)
+    growth, p_B, d_I = own.T
+    stopping_load = 15 / (simulated.production(growth, d_I) * p_B / growth + 40 / simulated.S_0)
+    peak = np.log1p(stopping_load) / growth - began
+    people = people_with(RATES[:3], peak_day=peak)
+    assert_same_loads(expected_values(cohort, settings, people, **by_arm), right)
 
-    rates = {name: x.values[0] for name, x in people.items()}
-    peak = rates["infection_day"] + settings.value_of(settings.days_to_peak, rates)
     traits = np.column_stack([RATES[:3], peak])
-    graph = hierarchical_model(cohort, settings)
+    graph = pymc_model(Model.of(cohort, settings))
     assert_same_loads(expected_in(graph, traits=traits, **by_arm), right)
 
 
@@ -160,7 +166,7 @@ def test_the_likelihood_of_cultures():
     table = simulated.cultured(2, seed=0).sample(frac=0.8, random_state=0).sort_index()
     table.loc[table.index[::3], "grown"] = ""
     cohort = bayescov.read_cohort(table, **simulated.OPTIONS, culture="grown")
-    model = hierarchical_model(cohort, choose_settings(HierarchicalSettings, "extended", cohort))
+    model = bayescov.build_model(cohort, "extended")
     effects, levels, right = np.array([1.5, 0.4, 0.8, -0.1]), [0.3, -1.0], []
     for (_, own), rates, level in zip(
         table[table["grown"] != ""].groupby("id"), 10**RATES, levels, strict=False
@@ -185,9 +191,9 @@ def test_the_likelihood_of_cultures():
 def test_the_piecewise_linear_curve_is_two_straight_lines():
     cohort, settings = problem("piecewise-linear", {"id": ["a"]})
     right = np.minimum(8 + 2 * (DAYS - 5), 8 - 0.5 * (DAYS - 5))
-    model = hierarchical_model(cohort, settings)
+    model = pymc_model(Model.of(cohort, settings))
     assert_same_loads(expected_in(model, traits=[[8, *np.log10([2, 0.5]), 5]]), right)
-    people = people_with(RATES[:1], peak=1e8, rise=2, fall=0.5, infection_day=1)
+    people = people_with(RATES[:1], peak=1e8, rise=2, fall=0.5, peak_day=5)
     assert_same_loads(expected_values(cohort, settings, people), right)
     with pytest.raises(bayescov.InputError, match="needs differential equations"):
         settings.ode("reinfect")

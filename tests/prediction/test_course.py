@@ -2,29 +2,32 @@ import numpy as np
 import pytest
 
 from bayescov import define_system
-from bayescov.prediction.course import Change, Moment, follow
+from bayescov.model.arrays import NUMPY
+from bayescov.model.curves import OdeCurve
+from bayescov.model.infections import Infections
+from bayescov.prediction.course import follow
 from bayescov.prediction.infectiousness import INFECTIOUS_LOAD, culture_probability
 from bayescov.prediction.measures import first_rise, peak, time_above
 from bayescov.prediction.summary import percent
 from bayescov.report.intervals import interval
+from bayescov.solver import Event
 
 GROWTH = define_system("growth", equations={"V": "r * V"}, initial={"V": 1})
 
 
 def test_changes_of_parameters_and_state_follow_the_closed_form():
     rates, times = np.array([0.5, 1.0]), np.array([0, 1, 1.5, 2, 2.7, 4])
-    changes = [
-        Change(2.25, {"r": "amount"}, 0.1),
-        Change(1.5, {"V": "V / 4", "r": "-2 * r"}),
-        Change(9, {"V": "0"}),
-    ]
-    course = follow(Moment.of_infection(GROWTH, {"r": rates}), times, changes)
+    kinds = {"set": {"r": "amount"}, "turn": {"V": "V / 4", "r": "-2 * r"}, "end": {"V": "0"}}
+    curve = OdeCurve(GROWTH.extended(events=kinds), ("r",), {})
+    values = {"r": rates, "infection_day": np.full(2, -3.0)}
+    events = [Event("set", -0.75, 0.1), Event("turn", -1.5), Event("end", 6)]
+    course = follow(Infections(NUMPY, curve, 2, values, values).with_events(events), times)
 
     first, second = times.clip(0, 1.5), (times - 1.5).clip(0, 0.75)
     exponent = rates[:, None] * (first - 2 * second) + 0.1 * (times - 2.25).clip(0)
     expected = np.exp(exponent) * np.where(times >= 1.5, 0.25, 1)
     np.testing.assert_allclose(course["V"], expected, rtol=1e-6)
-    np.testing.assert_allclose(course.end["V"], expected[:, -1], rtol=1e-6)
+    np.testing.assert_allclose(course.at(-1)["V"], expected[:, -1], rtol=1e-6)
 
 
 def test_peaks_and_crossings_are_found_between_grid_points():

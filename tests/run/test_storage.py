@@ -3,12 +3,14 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from combinations import run_for
 
 import bayescov
-from bayescov.model.settings import read_settings
+from bayescov.model.files import read_settings
 from bayescov.run import latest_run, save_run, storage
 
 RELEASED = Path(__file__).parent / "released"
@@ -49,6 +51,21 @@ def test_a_saved_trial_keeps_its_arms_and_cultures():
     run = bayescov.load_run(RELEASED / "format2/trial")
     assert (run.cohort.treated_arms, len(run.cohort.outputs)) == (["drug"], 20)
     assert len(bayescov.trial(run).table) == 10
+
+
+def test_an_older_run_gains_the_log_likelihood_of_every_output(tmp_path):
+    folder = RELEASED / "format2/trial"
+    saved = xr.load_datatree(folder / "posterior.nc", engine="h5netcdf")["log_likelihood"]["swabs"]
+    found = bayescov.load_run(folder).tree["log_likelihood"]
+    np.testing.assert_allclose(found["swabs"], saved, atol=1e-4)
+
+    run = run_for("cultures")
+    groups = {name: run.tree[name].to_dataset() for name in ("posterior", "prior")}
+    groups["log_likelihood"] = run.tree["log_likelihood"].to_dataset()[["swabs"]]
+    old = save_run(replace(run, tree=xr.DataTree.from_dict(groups)), tmp_path / "old")
+    xr.testing.assert_equal(
+        bayescov.load_run(old.path).tree["log_likelihood"], run.tree["log_likelihood"]
+    )
 
 
 def test_a_new_run_keeps_the_one_before_and_a_failed_save_changes_nothing(

@@ -10,12 +10,13 @@ from scipy import stats
 
 import bayescov
 from bayescov.evaluation.synthetic import example_cohort, example_tables
+from bayescov.model import graph
 from bayescov.model.choosing import read_problem, usable_swabs
-from bayescov.model.hierarchical import hierarchical_model
-from bayescov.model.predictive import expected_values
-from bayescov.model.settings import HierarchicalSettings, read_settings
+from bayescov.model.drawing import starting_point
+from bayescov.model.files import read_settings
+from bayescov.model.model import Model
+from bayescov.model.settings import HierarchicalSettings
 from bayescov.sampler.convergence import judge, scalar_draws
-from bayescov.sampler.starting import starting_point
 from bayescov.sampler.step import effort
 from bayescov.sampler.step.layout import Layout
 from bayescov.solver import op
@@ -62,16 +63,17 @@ def _studies(every_option):
 )
 def test_the_tapes_give_the_density_of_the_pymc_model(name, every_option, monkeypatch):
     # Without its rewrites PyTensor would solve with sensitivities, and so take other steps.
-    monkeypatch.setattr(op, "viral_load", lambda solver, *x: op.CohortSolve(solver, False)(*x))
+    monkeypatch.setattr(graph, "viral_load", lambda solver, *x: op.CohortSolve(solver, False)(*x))
     data, choice = _studies(every_option).get(name, ("example", name))
     cohort, settings = read_problem(HierarchicalSettings, data, choice, None)
     cohort, rng = usable_swabs(cohort, settings), np.random.default_rng(0)
-    layout = Layout(hierarchical_model(cohort, settings))
+    model = Model.of(cohort, settings)
+    layout = Layout(graph.pymc_model(model))
     layout.sizes[:] = layout.own.type.shape[1]
     densities, exact = layout.densities(), layout.model.compile_logp(mode="FAST_COMPILE")
     assert not densities.populations.calls
     for _ in range(3):
-        common, own = layout.start(starting_point(cohort, settings, rng))
+        common, own = layout.start(starting_point(model, rng))
         common += rng.normal(0, 0.03, common.shape)
         (double,) = densities.data.in_double(common[None], own[None])[0]
         found = densities.log_density(densities.population(common), own, double)
@@ -150,9 +152,9 @@ def test_every_option_reaches_the_posterior(every_option):
     assert 0.15 < float(run.posterior["d_I"].std()) < 0.8
     assert abs(float(run.posterior["infection_day"].mean())) < 1.5
     example, truth = example_cohort()
-    cycles = (
-        example.swabs["value"] - expected_values(example, read_settings("hierarchical"), truth)[0]
-    )
+    model = Model.of(example, read_settings("hierarchical"))
+    true_law = model.swab_law(model.infections(example, truth), example)
+    cycles = example.swabs["value"] - true_law.expected[0]
     errors = 0.25 * cycles[: len(run.cohort.swabs)][run.cohort.swabs["censored"] == 0]
     *_, scale = stats.t.fit(errors, f0=4, floc=0)
     assert float(run.posterior["sigma"].median()) == pytest.approx(scale, rel=0.2)

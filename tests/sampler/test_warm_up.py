@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayescov
-from bayescov.model.settings import read_settings
+from bayescov.model.files import read_settings
 from bayescov.sampler import posterior as hierarchical
 from bayescov.sampler.sampling import Sampling
 from bayescov.support.jobs import Jobs

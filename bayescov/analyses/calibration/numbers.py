@@ -13,15 +13,14 @@ from scipy.stats import binom
 
 from bayescov.cohort import MEASURED, Cohort
 from bayescov.evaluation.conventions import FALSE_ALARM, named
-from bayescov.evaluation.synthetic import simulate_swabs
 from bayescov.model.choosing import choose_settings
-from bayescov.model.noise import SwabNoise
-from bayescov.model.predictive import expected_values
+from bayescov.model.drawing import draw_prior
+from bayescov.model.model import Model
+from bayescov.model.saved import on_natural_scale
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.report.findings import Finding, Status
 from bayescov.run.run import pooled_draws
 from bayescov.sampler.convergence import ROUGH_R_HAT_LIMIT, scalar_draws
-from bayescov.sampler.groups import sample_prior
 from bayescov.sampler.posterior import sample_posterior
 from bayescov.sampler.sampling import Sampling
 from bayescov.solver import Floats, Integers
@@ -32,17 +31,12 @@ RANKED_DRAWS = 19  # thinned this far so that they are nearly independent
 _NULL_STUDIES, _SPARE = 20_000, 4
 
 
-def _quantities(
-    cohort: Cohort, settings: HierarchicalSettings, draws: xr.Dataset, person: int
-) -> pd.DataFrame:
+def _quantities(model: Model, draws: xr.Dataset, person: int) -> pd.DataFrame:
     """One row a draw. Only one person is ranked, as people in a cohort are not independent."""
     labels, values = scalar_draws(draws.isel(individual=[person]).expand_dims("chain"))
     names = labels["parameter"].where(labels["id"] == "", labels["parameter"] + " of a person")
-    log_likelihood = SwabNoise.of(cohort, settings).log_likelihood(
-        cohort.swabs,
-        expected_values(cohort, settings, draws),
-        draws["sigma"].values[:, cohort.person],
-    )
+    infections = model.infections(model.cohort, draws)
+    log_likelihood = model.log_likelihood(infections, model.observed(model.cohort))
     return pd.DataFrame(values[:, 0].T, columns=names).assign(
         **{"log-likelihood": log_likelihood.sum(axis=1)}
     )
@@ -57,17 +51,19 @@ def _simulate_and_rank(
     wrong: bool,
 ) -> Arrays:
     rng = np.random.default_rng(seed)
-    cohort = simulate_swabs(design, settings, truth, rng)
+    planned = Model.of(design, settings)
+    cohort = planned.simulated_cohort(planned.infections(design, truth), design, rng)
+    model = Model.of(cohort, settings)
     fitted = replace(cohort, swabs=cohort.swabs.assign(censored=MEASURED)) if wrong else cohort
     sampling = Sampling(int(rng.integers(2**31)), draws, chains=1 if draws else 2, rough=True)
     samples = sample_posterior(fitted, settings, sampling, Jobs())
     person = int(rng.integers(len(design.ids)))
-    drawn = _quantities(cohort, settings, pooled_draws(samples.posterior, RANKED_DRAWS), person)
-    true = _quantities(cohort, settings, truth, person).iloc[0]
+    drawn = _quantities(model, pooled_draws(samples.posterior, RANKED_DRAWS), person)
+    true = _quantities(model, truth, person).iloc[0]
     population = samples.diagnostics[samples.diagnostics["id"] == ""]
     return {
         "quantity": list(drawn.columns),
-        "rank": (drawn < true).sum().to_numpy(),
+        "rank": (drawn < true[drawn.columns]).sum().to_numpy(),
         "effort": [samples.sweeps, population["r_hat"].max(), population["ess_bulk"].min()],
     }
 
@@ -133,15 +129,15 @@ def calibration(
         raise InputError(
             f"Calibration needs at least 2 --cohorts, 1 of --people and {RANKED_DRAWS} --draws."
         )
-    if settings.outputs:
-        raise InputError("Calibration simulates only PCR swabs. Leave out --culture and --antigen.")
     everyone = cohort.owners.unique()
     spaced = np.linspace(0, len(everyone) - 1, min(people, len(everyone))).astype(int)
     design = cohort.select(np.array(cohort.ids)[cohort.owners.isin(everyone[spaced])])
-    choose_settings(HierarchicalSettings, settings, design)  # so few may lack an arm
+    settings = choose_settings(HierarchicalSettings, settings, design)  # so few may lack an arm
+    model = Model.of(design, settings)
     # The fits reject parameters too stiff to solve, so the truths must leave them out too.
-    truths = pooled_draws(sample_prior(design, settings, _SPARE * cohorts, seed))
-    solvable = np.flatnonzero(np.isfinite(expected_values(design, settings, truths)).all(axis=1))
+    truths = on_natural_scale(draw_prior(model, _SPARE * cohorts, np.random.default_rng(seed)))
+    expected = model.swab_law(model.infections(design, truths), design).expected
+    solvable = np.flatnonzero(np.isfinite(expected).all(axis=1))
     if len(solvable) < cohorts:
         raise InputError(
             f"Most cohorts from the prior of {settings.name} are too stiff to solve. Narrow it."
@@ -158,7 +154,8 @@ def calibration(
         for i in range(cohorts)
     }
     results = jobs.map(_simulate_and_rank, work, "Fitting simulated cohorts")
-    ranks = pd.DataFrame([result["rank"] for result in results], columns=results[0]["quantity"])
+    # A cohort in which no culture grew has no titres, and so no ranks of their parameters.
+    ranks = pd.DataFrame([pd.Series(r["rank"], r["quantity"]) for r in results]).dropna(axis=1)
     table, curves = rank_test(ranks)
 
     outside = table.loc[~table["within the band"], "quantity"]
@@ -179,7 +176,7 @@ def calibration(
         sentence += f" In {apart} the chains never agreed; they are ranked all the same."
     if (effective := fits["ess_bulk"].median()) < RANKED_DRAWS:
         sentence += (
-            f" The middle fit held only {effective:.0f} effective draws of its slowest parameter, "
+            f" The median fit held only {effective:.0f} effective draws of its slowest parameter, "
             "which can fail a correct sampler; longer chains are a fairer test."
         )
     if skipped := solvable[cohorts - 1] + 1 - cohorts:

@@ -47,6 +47,7 @@ from bayescov.evaluation.loo import cross_validation
 from bayescov.report.findings import INTERVAL, Finding
 from bayescov.report.page import Illustration, Section
 from bayescov.run import HierarchicalRun
+from bayescov.run.run import model_of
 
 type Plot = Callable[[HierarchicalRun], Figure]
 
@@ -129,7 +130,7 @@ def checks(run: HierarchicalRun) -> Iterator[Section]:
 
 
 def pooling(run: HierarchicalRun) -> Iterator[Section]:
-    if not (run.settings.treatment or run.settings.reinfection):  # no person alone informs those
+    if not model_of(run).scope():  # no person alone informs an arm's or a later infection's effect
         yield _section(run, shrinkage(run), plot_shrinkage)
 
 

@@ -13,13 +13,14 @@ from bayescov.prediction.reinfection import predict_reinfection
 from bayescov.prediction.reinfection_figure import CAPTION, plot_reinfection
 from bayescov.report.page import Illustration, Section
 from bayescov.run import Run
+from bayescov.run.run import model_of
 
 _REPORT_DRAWS = 1000
 
 
 def reinfection_sections(run: Run) -> list[Section]:
     """The paper's two scenarios; nothing for equations that cannot be reinfected."""
-    if missing_for_reinfection(run.settings.system):
+    if missing_for_reinfection(model_of(run)):
         return []
     result = predict_reinfection(
         run, HORIZON, None, None, None, _REPORT_DRAWS, run.seed, brief=True
@@ -39,11 +40,8 @@ def covariate_sections(run: Run) -> list[Section]:
     findings = covariate_findings(run)
     if not findings:
         return []
-    rates, infection = findings
-    effects = pd.concat([rates.table, infection.table])
+    effects = pd.concat([finding.table for finding in findings])
     figure = plot_covariate_effects(effects, synthetic=run.cohort.synthetic)
     caption = "Effects on the rates and on a typical infection. The vertical line is no change."
-    return [
-        Section(rates),
-        Section(infection, [Illustration("covariate_effects", figure, caption)]),
-    ]
+    illustration = Illustration("covariate_effects", figure, caption)
+    return [*map(Section, findings[:-1]), Section(findings[-1], [illustration])]

@@ -1,29 +1,30 @@
 """New people's coming days, from their first swabs."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayescov.cohort import NEGATIVE, Cohort
-from bayescov.cohort.origins import days_since_infection
+from bayescov.model.arrays import Random
 from bayescov.model.choosing import usable_swabs
-from bayescov.model.covariates import covariate_terms, unknown_levels
-from bayescov.model.noise import SwabNoise
-from bayescov.model.outputs import new_levels
-from bayescov.model.predictive import expected_curves
+from bayescov.model.curves import INFECTION_DAY
+from bayescov.model.infections import Infections
+from bayescov.model.model import Model
+from bayescov.model.parts.infection_day import InfectionDay
 from bayescov.prediction.checks import require_between, require_seed
+from bayescov.prediction.coming import coming_results
 from bayescov.prediction.importance import DRAWS, FEWEST_EFFECTIVE
-from bayescov.prediction.infectiousness import Culture, culture_columns, culture_source
+from bayescov.prediction.infectiousness import culture_chance, culture_source
 from bayescov.prediction.measures import peak
-from bayescov.prediction.newcomers import VAGUE_SD, Population, given_swabs
+from bayescov.prediction.newcomers import Population, given_swabs
 from bayescov.prediction.people import population_draws
 from bayescov.prediction.summary import interval_text
 from bayescov.report.findings import Finding
 from bayescov.report.intervals import interval
 from bayescov.run import HierarchicalRun, Run
+from bayescov.run.run import model_of
+from bayescov.solver import Floats
 from bayescov.support.errors import InputError
 
 _POINTS_A_DAY = 4
@@ -43,60 +44,57 @@ class Forecast:
     finding: Finding
 
 
-def _quantiles(name: str, values: Any) -> dict[str, Any]:
-    return dict(
-        zip([name, f"{name}_lower", f"{name}_upper"], interval(values).values(), strict=True)
-    )
+def _quantiles(name: str, values: Floats) -> dict[str, Floats]:
+    names = name, f"{name}_lower", f"{name}_upper"
+    return dict(zip(names, interval(values).values(), strict=True))
 
 
 def _one_person(
-    run: HierarchicalRun, person: Cohort, draws: xr.Dataset, days: int, rng: np.random.Generator
-) -> tuple[dict[str, Any], pd.DataFrame]:
-    assay, infected = person.assay, draws["infection_day"].values[:, 0]
-    last = person.swabs["time"].max()
-    before = max(np.ceil(last - min(np.quantile(infected, 0.001), person.swabs["time"].min())), 1)
+    model: Model, person: Cohort, infections: Infections, days: int, rng: np.random.Generator
+) -> tuple[dict[str, Floats], pd.DataFrame]:
+    """From the draws that could be solved."""
+    seen = person.swabs["time"]
+    last = seen.max()
+    earliest = min(np.quantile(infections[INFECTION_DAY], 0.001), seen.min())
+    before = max(np.ceil(last - earliest), 1)
     times = last + np.arange(-before * _POINTS_A_DAY, days * _POINTS_A_DAY + 1) / _POINTS_A_DAY
-    expected = expected_curves(person, run.settings, draws, times)[:, 0]
-    solved = np.isfinite(expected).all(axis=1)
-    expected, sigma = expected[solved], draws["sigma"].values[solved]
-    limit = person.swabs["limit"].median()  # coming swabs go to the same lab
-    swabs, censored = SwabNoise(assay, run.settings.noise).draw(expected, sigma, limit, rng)
+    load = infections.log10_curves(times)[:, 0]
+    solved = np.flatnonzero(np.isfinite(load).all(axis=1))
+    infections = infections.of_draws(solved)
+    load = load[solved]
 
-    log_load = assay.log10_load(expected)
-    about = {name: x.values.ravel()[solved] for name, x in culture_columns(draws).items()}
-    infectious = Culture(assay, about).chance(times, 10**log_load, infected[solved, None])
-    peak_day, height = peak(times, log_load)
+    planned = model.rna.planned(infections.grid(times))
+    planned["limit"][:] = person.swabs["limit"].median()  # coming swabs go to the same lab
+    law = coming_results(model, model.rna, infections, person, planned, rng)
+    swabs = law.results(law.draw(Random(rng)))
+    negative = swabs["censored"] == NEGATIVE
+
+    infected = infections[INFECTION_DAY]
+    infectious = culture_chance(model, infections.flattened(), times - infected, load)
+    peak_day, height = peak(times, load)
     daily = (times > last) & (np.arange(len(times)) % _POINTS_A_DAY == 0)
-    negative = (censored == NEGATIVE) & daily & (times > peak_day[:, None])
+    cleared = negative & daily & (times > peak_day[:, None])
     quantities = {
-        "infection_day": infected,
+        "infection_day": infected[:, 0],
         "peak_day": peak_day,
-        "peak_value": assay.value(height),
-        "first_negative_day": np.where(
-            negative.any(axis=1), times[negative.argmax(axis=1)], np.inf
-        ),
+        "peak_value": person.assay.value(height),
+        "first_negative_day": np.where(cleared.any(axis=1), times[cleared.argmax(axis=1)], np.inf),
     }
     curves = {
         "id": person.ids[0],
         "time": times,
-        **_quantiles("swab", swabs),
-        "probability_negative": (censored == NEGATIVE).mean(axis=0),
+        **_quantiles("swab", swabs["value"]),
+        "probability_negative": negative.mean(axis=0),
         "probability_infectious": infectious.mean(axis=0),
         "coming": times > last,
     }
-    return quantities | {"failed": int((~solved).sum())}, pd.DataFrame(curves)
+    return quantities, pd.DataFrame(curves)
 
 
-def _caveats(population: Population, new: Cohort, run: HierarchicalRun) -> list[str]:
-    caveats = list(new.warnings)
+def _caveats(model: Model, new: Cohort, run: HierarchicalRun) -> list[str]:
+    caveats = [*new.warnings, *model.caveats(new)]
     if not run.converged:
         caveats.append("The fit had not converged, so this forecast is unreliable.")
-    if not population.knows_infection_day(new):
-        caveats.append(
-            f"The fit says nothing about infection days counted from {new.origin}, so their prior "
-            f"is normal with mean {0 - days_since_infection(new.origin):g} and SD {VAGUE_SD:g} "
-            "days."
-        )
     fitted = run.cohort.assay
     if new.assay.load_unit != fitted.load_unit:
         caveats.append(
@@ -107,23 +105,22 @@ def _caveats(population: Population, new: Cohort, run: HierarchicalRun) -> list[
         caveats.append("The assay differs from the fitted one; its loads are taken as comparable.")
     if len(new.outputs):
         caveats.append("These people's own cultures and antigen tests do not enter the forecast.")
-    if run.settings.treatment and new.arms.empty:
-        caveats.append("No --arm was given, so these people are taken to be untreated.")
-    if unseen := unknown_levels(covariate_terms(run.settings, run.cohort), new.covariates):
-        caveats.append(f"The fit has not seen {', '.join(unseen)}; the reference level stands in.")
+    if new.owners.duplicated().any():
+        caveats.append("Each infection is forecast alone, without the same person's other swabs.")
     return caveats
 
 
 def forecast_people(run: Run, new: Cohort, days: int, seed: int) -> Forecast:
     if not isinstance(run, HierarchicalRun):
         raise InputError("A forecast needs a population: give a run of fit-hierarchical.")
-    require_between("--days", days, 1, 365, "the days to forecast after the last swab")
+    require_between("days", days, 1, 365, "the days to forecast after the last swab")
     require_seed(seed)
-    population = Population(run.cohort, run.settings, population_draws(run, DRAWS))
-    if population.knows_infection_day(new) and (
-        new.origin != run.cohort.origin or not run.settings.infection_day
-    ):
-        new = usable_swabs(new, run.settings.model_copy(update={"infection_day": None}))
+    model = model_of(run)
+    population = Population(model, population_draws(run, DRAWS))
+    timing = model.part(InfectionDay)
+    assert timing is not None
+    new = usable_swabs(new, run.settings, day_known=timing.basis(new) == "known")
+    model = model.for_newcomers(new)
     rng = np.random.default_rng(seed)
     newcomers = given_swabs(population, new, rng)
 
@@ -133,14 +130,13 @@ def forecast_people(run: Run, new: Cohort, days: int, seed: int) -> Forecast:
         "peak_value": f"Peak ({new.assay.unit})",
         "first_negative_day": "First negative test, day",
     }
-    rows, shown, curves, failed = [], [], [], 0
-    for id, effective in zip(new.ids, newcomers.effective_draws, strict=True):
-        draws = newcomers.draws.sel(individual=[id])
-        if "culture" in run.settings.outputs:
-            source = population.draws.isel(draw=draws["source"].values[:, 0]).drop_vars("draw")
-            draws["culture_effect"] = source["culture_effect"]
-            draws["culture_level"] = "draw", new_levels(source, "culture", rng)
-        quantities, curve = _one_person(run, new.select([id]), draws, days, rng)
+    rows = []
+    shown = []
+    curves = []
+    failed = 0
+    for i, (id, effective) in enumerate(zip(new.ids, newcomers.effective_draws, strict=True)):
+        own = newcomers.infections.of_people(np.array([i]))
+        quantities, curve = _one_person(model, new.select([id]), own, days, rng)
         rows += [
             {"id": id, "quantity": name, **interval(quantities[name]), "effective_draws": effective}
             for name in labels
@@ -149,9 +145,9 @@ def forecast_people(run: Run, new: Cohort, days: int, seed: int) -> Forecast:
             {"id": id} | {text: interval_text(quantities[n]) for n, text in labels.items()}
         )
         curves.append(curve)
-        failed += quantities["failed"]
+        failed += DRAWS - len(quantities["peak_day"])
 
-    caveats = _caveats(population, new, run)
+    caveats = _caveats(model, new, run)
     if doubtful := [
         id for id, n in zip(new.ids, newcomers.effective_draws, strict=True) if n < FEWEST_EFFECTIVE
     ]:
@@ -166,7 +162,7 @@ def forecast_people(run: Run, new: Cohort, days: int, seed: int) -> Forecast:
         f"From {new.describe()} and the population fitted to {run.cohort.name}. Days are "
         f"{new.time_label.lower()}. The first negative test is the first of daily swabs after both "
         f"the last swab and the peak, within {days} days. Being infectious means growing virus in "
-        f"culture, whose chance is given for each day. {culture_source(run.settings, new.assay)}"
+        f"culture, whose chance is given for each day. {culture_source(model, new.assay)}"
     )
     people, by_day = pd.DataFrame(rows), pd.concat(curves, ignore_index=True)
     finding = Finding(

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayescov.cohort import Cohort
 from bayescov.evaluation.folds import (
@@ -20,9 +19,11 @@ from bayescov.evaluation.folds import (
 from bayescov.evaluation.scores import score_swabs
 from bayescov.mle import estimate
 from bayescov.mle.counterpart import each_person_alone, paper_counterpart
-from bayescov.model.noise import SwabNoise
-from bayescov.model.predictive import expected_values
-from bayescov.model.settings import HierarchicalSettings, Settings
+from bayescov.mle.objective import parameter_names
+from bayescov.model.infections import Infections
+from bayescov.model.model import Model
+from bayescov.model.settings import HierarchicalSettings, MleSettings
+from bayescov.prediction.coming import coming_results
 from bayescov.prediction.newcomers import Population, before_swabs, given_swabs
 from bayescov.report.findings import INTERVAL, Finding, Status
 from bayescov.support.errors import InputError
@@ -38,20 +39,22 @@ SCORES = {"log_score": "log score", "crps": "CRPS", "covered": f"{INTERVAL:.0%} 
 
 def _simpler_forecasts(
     population: Population, seen: Cohort, seed: int, rng: np.random.Generator
-) -> Iterator[tuple[str, Settings, xr.Dataset]]:
-    model = population.settings
-    yield POPULATION, model, before_swabs(population, seen, rng)
-    # These have more parameters than a person alone could ever inform.
-    if model.days_to_peak is not None or model.treatment or model.reinfection:
+) -> Iterator[tuple[str, Model, Infections]]:
+    settings = population.model.settings
+    assert isinstance(settings, HierarchicalSettings)
+    yield POPULATION, population.model, before_swabs(population, seen, rng)
+    # With a day of peak, arms or earlier infections, a person alone could not inform the model.
+    if len(settings.correlated) > len(settings.individual) or population.model.scope():
         return
-    shared = {name: float(population.draws[name].median()) for name in model.shared}
-    alone = paper_counterpart(model) or each_person_alone(model, shared)
-    estimates = estimate(seen, alone, seed, 10, Jobs(), profiles=False).estimates
-    columns = estimates.set_index("id")[[*alone.varying, "infection_day", "sigma"]]
-    best = columns.rename_axis("individual").to_xarray().expand_dims("draw")
+    shared = {name: float(population.draws[name].median()) for name in settings.shared}
+    alone = Model.of(seen, paper_counterpart(settings) or each_person_alone(settings, shared))
+    assert isinstance(alone.settings, MleSettings)
+    estimates = estimate(seen, alone.settings, seed, 10, Jobs(), profiles=False).estimates
+    columns = estimates.set_index("id")[parameter_names(alone.settings)]
+    best = alone.infections(seen, columns.rename_axis("individual").to_xarray().expand_dims("draw"))
     yield MLE, alone, best
     typical = float(np.exp(population.draws["noise_mean"].mean()))
-    yield MLE_POOLED, alone, best.assign(sigma=xr.full_like(best["sigma"], typical))
+    yield MLE_POOLED, alone, best.with_values({"sigma": typical})
 
 
 def forecast_fold(
@@ -65,7 +68,7 @@ def forecast_fold(
     population, r_hat = fit_without(cohort, settings, held_out, draws, seed)
     swabs = cohort.swabs[cohort.swabs["id"].isin(held_out) & (cohort.swabs["time"] >= 0)]
     order, rng, tables = swabs.groupby("id").cumcount(), np.random.default_rng(seed), []
-    noise, effective = SwabNoise.of(cohort, settings), list[float]()
+    effective: list[float] = []
     for given in GIVEN:
         if not (order >= given).any():
             continue
@@ -74,11 +77,13 @@ def forecast_fold(
         found = given_swabs(population, seen, rng)
         effective.extend(found.effective_draws)
         simpler = () if label == PEER else _simpler_forecasts(population, seen, seed, rng)
-        for method, model, people in ((label, population.settings, found.draws), *simpler):
-            expected = expected_values(rest, model, people)
-            solved = np.isfinite(expected).all(axis=1)
-            sigma = people["sigma"].values[solved][:, rest.person]
-            scores = score_swabs(noise, rest.swabs, expected[solved], sigma, rng)
+        for method, model, people in ((label, population.model, found.infections), *simpler):
+            coming = model.rna.observed(rest)
+            if method == POPULATION:
+                law = model.swab_law(people, rest)
+            else:
+                law = coming_results(model, model.rna, people, seen, coming, rng)
+            scores = score_swabs(law, coming["value"], rng)
             scored = rest.swabs[["id", "time", "value", "censored"]]
             tables.append(
                 scored.assign(given=given, method=method, **scores, limit=rest.swabs["limit"])

@@ -8,13 +8,13 @@ from scipy.special import expit
 
 from bayescov.cohort import NEGATIVE, Cohort, Data, read_cohort
 from bayescov.cohort.description import bundled_studies
-from bayescov.evaluation.folds import assign_folds, fit_without, mean_by_swab, reliability
+from bayescov.evaluation.folds import fit_without, folds_by_person, mean_by_swab, reliability
 from bayescov.model.choosing import choose_settings
-from bayescov.model.outputs import log_odds, new_levels
-from bayescov.model.settings import HierarchicalSettings, ModelChoice
+from bayescov.model.files import ModelChoice
+from bayescov.model.outputs.binary import ANTIGEN, CULTURE, Chance
+from bayescov.model.settings import HierarchicalSettings
 from bayescov.prediction.infectiousness import culture_probability
 from bayescov.prediction.newcomers import given_swabs
-from bayescov.prediction.outputs import swab_predictors
 from bayescov.report.findings import Finding, Status
 from bayescov.solver import Floats
 from bayescov.support.errors import InputError
@@ -63,20 +63,19 @@ def _fold(
     population, r_hat = fit_without(cohort, settings, ids, draws, seed)
     new, rng, tables = cohort.select(ids), np.random.default_rng(seed), []
     found = given_swabs(population, new, rng)
-    people, checks = found.draws, {"r_hat": r_hat, "effective": found.effective_draws}
-    columns = swab_predictors(new, settings, people)
-    for output in settings.outputs:
-        results, seen = new.results_of(output), population.cohort.results_of(output)
-        swab = results["swab"].to_numpy()
-        source = people["source"].values[:, new.person[swab]]
-        levels = new_levels(population.draws, output, rng, len(swab))[source, np.arange(len(swab))]
-        effects = np.moveaxis(population.draws[f"{output}_effect"].values[source], -1, 0)
+    checks = {"r_hat": r_hat, "effective": found.effective_draws}
+    model = population.model
+    for output, law in model.laws(found.infections, model.observed(new)).items():
+        if not isinstance(law, Chance):
+            continue
+        results = new.results_of(output)
+        seen = model.cohort.results_of(output)
         weights = logistic_regression(_load_and_day(cohort, seen), seen["positive"].to_numpy())
         fixed = culture_probability(10 ** cohort.assay.log10_load(results["value"]))
         table = results[["id", "day", "output", "positive"]].assign(
-            probability=np.nanmean(expit(log_odds(levels, effects, [*columns[..., swab]])), axis=0),
+            probability=np.nanmean(expit(law.log_odds), axis=0),
             regression=expit(_load_and_day(cohort, results) @ weights),
-            fixed_curve=fixed if output == "culture" else np.nan,
+            fixed_curve=fixed if output == CULTURE else np.nan,
             pcr_positive=results["censored"] != NEGATIVE,
         )
         tables.append(table.rename(columns={"day": "time"}))
@@ -116,8 +115,8 @@ def held_out_outputs(
     seed: int,
     jobs: Jobs,
 ) -> Finding:
-    groups = assign_folds(cohort.ids, folds, seed)
-    for output in settings.outputs:
+    groups = folds_by_person(cohort, folds, seed)
+    for output in settings.outputs.keys() & {CULTURE, ANTIGEN}:
         if any(set(cohort.results_of(output)["id"]) <= set(ids) for ids in groups):
             raise InputError(f"Too few people have {output} results to hold any of them out.")
     work = {f"fold-{i}": (cohort, settings, ids, draws, seed + i) for i, ids in enumerate(groups)}

@@ -1,24 +1,25 @@
 """Isolation rules, tried on new people from the posterior."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import expit
 
 from bayescov.analyses.isolate.rules import FOLLOW_UP, OUTCOMES, Results, Rule, usual_rules
 from bayescov.cohort import NEGATIVE, Cohort
-from bayescov.model.noise import SwabNoise
-from bayescov.model.outputs import log_odds, predictors
-from bayescov.model.population import new_people
-from bayescov.model.predictive import expected_curves
+from bayescov.model.curves import INFECTION_DAY
+from bayescov.model.drawing import new_people
+from bayescov.model.model import Model
+from bayescov.model.outputs.binary import ANTIGEN, CULTURE, BinaryTest
+from bayescov.model.outputs.rna import SWABS
 from bayescov.prediction.checks import require_sampling
 from bayescov.prediction.people import population_draws
 from bayescov.prediction.summary import percent
 from bayescov.report.findings import INTERVAL, Finding
 from bayescov.report.intervals import interval
 from bayescov.run import HierarchicalRun, Run
+from bayescov.run.run import model_of
 from bayescov.support.errors import InputError
 
 PEOPLE, _LATEST_POSITIVE = 500, 20
@@ -34,42 +35,33 @@ class Isolation:
     finding: Finding
 
 
-def daily_results(
-    run: HierarchicalRun, draw: xr.Dataset, since: str, rng: np.random.Generator
-) -> Results:
+def daily_results(model: Model, draw: xr.Dataset, since: str, rng: np.random.Generator) -> Results:
     """Of untreated new people, from one draw of the population. All of them test positive once."""
-    cohort, settings, assay = (
-        replace(run.cohort, arms=pd.DataFrame()),
-        run.settings,
-        run.cohort.assay,
-    )
-    people = new_people(cohort, settings, draw.isel(draw=np.zeros(PEOPLE, int)), rng)
+    people = new_people(model, draw.isel(draw=np.zeros(PEOPLE, int)), rng).flattened()
     if since != "symptoms":  # daily swabs from the infection on, at any hour
-        people["infection_day"] = people["sigma"].copy(data=-rng.random((PEOPLE, 1)))
-    times = np.arange(-1.0, FOLLOW_UP + 1 + _LATEST_POSITIVE * (since != "symptoms"))
-    expected = expected_curves(cohort, settings, people, times)[:, 0]
-    solved = np.isfinite(expected).all(axis=1)
-    people, expected = people.isel(draw=solved), expected[solved]
-    noise = SwabNoise.of(cohort, settings)
-    value, censored = noise.draw(expected[:, 1:], people["sigma"].values, assay.limit, rng)
-    curve, detected = assay.log10_load(expected), censored != NEGATIVE
-    days = times[1:] - people["infection_day"].values
-    columns = predictors(assay, assay.log10_load(value), curve[:, 1:], curve[:, :-1], days)
-    positive = {}
-    for name in settings.outputs:
-        odds = log_odds(people[f"{name}_level"].values, draw[f"{name}_effect"].values[0], columns)
-        positive[name] = rng.random(odds.shape) < expit(odds)
+        people = people.with_values({INFECTION_DAY: -rng.random(PEOPLE)})
+    times = np.arange(FOLLOW_UP + 1.0 + _LATEST_POSITIVE * (since != "symptoms"))
+    model = model.with_outputs(SWABS, CULTURE, ANTIGEN)
+    study = model.simulate(people, model.planned(people.grid(times)), rng)
 
+    def daily(output: str, column: str) -> np.ndarray:
+        return study[output][column].reshape(PEOPLE, -1)
+
+    detected = daily(SWABS, "censored") != NEGATIVE
     first = detected.argmax(axis=1) * (since != "symptoms")
-    rows = np.flatnonzero(detected.any(axis=1) & (first <= _LATEST_POSITIVE))
+    kept = daily(SWABS, "solved").all(axis=1) & detected.any(axis=1) & (first <= _LATEST_POSITIVE)
+    rows = np.flatnonzero(kept)
     window = rows[:, None], first[rows, None] + np.arange(FOLLOW_UP + 1)
-    antigen = positive["antigen"][window] if "antigen" in positive else None
-    return Results(positive["culture"][window], antigen, value[window], detected[window])
+    culture = model.output(CULTURE)
+    assert isinstance(culture, BinaryTest)
+    infectious = (daily(CULTURE, "value") == 1) & (daily(SWABS, "load") > culture.floor)
+    antigen = daily(ANTIGEN, "value")[window] == 1 if ANTIGEN in study else None
+    return Results(infectious[window], antigen, daily(SWABS, "value")[window], detected[window])
 
 
-def _checked(run: Run, texts: list[str], since: str | None) -> tuple[list[Rule], str]:
-    outputs, origin = getattr(run.settings, "outputs", {}), run.cohort.origin
-    if "culture" not in outputs:
+def _checked(model: Model, texts: list[str], since: str | None) -> tuple[list[Rule], str]:
+    origin = model.cohort.origin
+    if model.output(CULTURE) is None:
         raise InputError(
             "isolate needs a run that was fitted to cultures. Fit one with --model extended and "
             "--culture, or to a study such as hakki2022-cultures."
@@ -81,9 +73,10 @@ def _checked(run: Run, texts: list[str], since: str | None) -> tuple[list[Rule],
             "or fit data with --origin symptoms."
         )
     own = [Rule.parse(text) for text in texts]
-    if "antigen" not in outputs and any(rule.kind == "antigen" for rule in own):
+    has_antigen = model.output(ANTIGEN) is not None
+    if not has_antigen and any(rule.kind == "antigen" for rule in own):
         raise InputError("An antigen rule needs a run that was fitted with --antigen.")
-    return list(dict.fromkeys([*own, *usual_rules("antigen" in outputs)])), since
+    return list(dict.fromkeys([*own, *usual_rules(has_antigen)])), since
 
 
 def unbeaten(costs: np.ndarray) -> np.ndarray:
@@ -95,12 +88,13 @@ def unbeaten(costs: np.ndarray) -> np.ndarray:
 def compare_rules(
     run: Run, texts: list[str], since: str | None, draws: int, seed: int
 ) -> Isolation:
-    rules, since = _checked(run, texts, since)
+    model = model_of(run)
+    rules, since = _checked(model, texts, since)
     require_sampling(draws, seed)
     assert isinstance(run, HierarchicalRun)
     population, rng, rows = population_draws(run, draws), np.random.default_rng(seed), []
     for i in range(population.sizes["draw"]):
-        results = daily_results(run, population.isel(draw=[i]), since, rng)
+        results = daily_results(model, population.isel(draw=[i]), since, rng)
         outcomes = (rule.outcomes(results, run.cohort.assay) for rule in rules)
         rows.append([[values.mean() for values in own.values()] for own in outcomes])
     median, lower, upper = interval(np.array(rows)).values()
@@ -113,7 +107,7 @@ def compare_rules(
     table = table.assign(median=median.ravel(), lower=lower.ravel(), upper=upper.ravel())
     table["unbeaten"] = best.repeat(len(OUTCOMES))
     told = [*(str(Rule.parse(text)) for text in texts), "days=5", "days=10"]
-    told += [names[-5] if "antigen" not in run.settings.outputs else "antigen=2 least=5 most=10"]
+    told += ["antigen=2 least=5 most=10" if model.output(ANTIGEN) else names[-5]]
     shown = shown.rename(columns=OUTCOMES).assign(unbeaten=best).reset_index()
     sentence = _sentence(run, table, list(dict.fromkeys(told)), since, len(rows))
     return Isolation(
@@ -150,8 +144,9 @@ def _sentence(run: Run, table: pd.DataFrame, told: list[str], since: str, draws:
     lines = [
         " ".join(answers),
         "A positive culture stands in for being infectious. This is research, not medical advice.",
-        f"Day 0 is {start}. Each of {draws} posterior draws has {PEOPLE} new, untreated people, "
-        f"with a culture on each of {FOLLOW_UP} days. Someone is still infectious if any culture "
+        f"Day 0 is {start}. Each of {draws} posterior draws has {PEOPLE} new, untreated people "
+        f"in a first infection, with a culture on each of {FOLLOW_UP} days while any assay could "
+        "see virus. Someone is still infectious if any culture "
         "from their release on is positive, and days after their last positive one are needless. "
         "A rule is unbeaten if no other does as well in that share, needless days and tests.",
         _beside_the_data(run.cohort, ends, since),

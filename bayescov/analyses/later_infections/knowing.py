@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayescov.cohort import Cohort
-from bayescov.model.inheritance import Links
+from bayescov.model.parts.hosts import Hosts
+from bayescov.model.parts.reinfection import Links
 from bayescov.prediction.newcomers import Population, Prior
 from bayescov.sampler.step.clustering import fit_mixture
 from bayescov.solver import Floats, Integers
@@ -25,13 +26,18 @@ def log_evidence_knowing(
     `earlier` has draws of that infection's traits, and the population draw of each. `alone` has
     draws of the later one's, made without it; they only say where to look.
     """
-    prior, later = Prior(population, pair, linked=True), int(Links.of(pair).earlier.argmax())
-    before, which = np.tile(earlier[0], (_PAIRINGS, 1)), np.tile(earlier[1], _PAIRINGS)
-    sigma, (count, size) = len(population.settings.individual), before.shape
+    prior = Prior(population, pair)
+    later = int(Links.of(pair).earlier.argmax())
+    before = np.tile(earlier[0], (_PAIRINGS, 1))
+    which = np.tile(earlier[1], _PAIRINGS)
+    count = len(before)
+    hosts = population.model.pooling
+    assert isinstance(hosts, Hosts)
 
     # In standard units, the rates partly repeat and the day does not. Sigma is the person's own.
-    factor, free = prior.factor[which], np.arange(size) != sigma
-    share = population.draws["repeatability"].values[which, None] * (np.arange(size) < sigma)
+    factor = prior.factor[which]
+    share = np.hstack([hosts.shares(prior.variables, one) for one in prior.gaussians])[which]
+    free = np.array([trait.kind != "lasting" for one in prior.gaussians for trait in one.traits])
     z = np.matvec(np.linalg.inv(factor), before - prior.mean[which, 1 - later])
     mean = (prior.mean[which, later] + np.matvec(factor, share * z))[:, free]
     factor = (factor * np.sqrt(1 - share**2)[:, None])[:, free][:, :, free]

@@ -15,9 +15,10 @@ from bayescov.evaluation.folds import (
     piecewise_peer,
     reliability,
 )
-from bayescov.model.inheritance import Links
+from bayescov.model.model import Model
+from bayescov.model.parts.reinfection import Links, Reinfection
 from bayescov.model.settings import HierarchicalSettings
-from bayescov.prediction.newcomers import given_swabs
+from bayescov.prediction.newcomers import Population, given_swabs
 from bayescov.report.findings import Finding, Status
 from bayescov.support.errors import InputError
 from bayescov.support.jobs import Arrays, Jobs
@@ -31,6 +32,17 @@ _IMPOSED = {
 _CLEAR = 2.0
 
 
+def _imposed(population: Population, values: dict[str, float]) -> Population:
+    """With these mechanisms for everyone, whatever their covariates."""
+    fixed = {f"log10_{name}": np.log10(values[name]) for name in ("recall", "infectivity")}
+    fixed |= {"escape": values["escape"], "later_effect": 0.0}
+    draws = population.draws
+    return replace(
+        population,
+        draws=draws.assign({n: 0 * draws[n] + x for n, x in fixed.items() if n in draws}),
+    )
+
+
 def _fold(
     cohort: Cohort, settings: HierarchicalSettings, ids: list[str], draws: int | None, seed: int
 ) -> Arrays:
@@ -40,11 +52,11 @@ def _fold(
     later = held_out.select(names[links.later])
     found = given_swabs(population, later, rng)
     result: Arrays = {"id": np.array(later.ids), "r_hat": r_hat, "effective": found.effective_draws}
-    if not settings.reinfection:
+    if population.model.part(Reinfection) is None:
         return result | {BY_ORDER: found.log_evidence}
     result |= {FITTED: found.log_evidence, KNOWING: np.full(len(later.ids), np.nan)}
     for name, values in _IMPOSED.items():
-        result[name] = given_swabs(replace(population, imposed=values), later, rng).log_evidence
+        result[name] = given_swabs(_imposed(population, values), later, rng).log_evidence
     before = links.earlier[links.later]
     if (before >= 0).any():
         firsts = held_out.select(names[before[before >= 0]])
@@ -54,7 +66,7 @@ def _fold(
             held_out.select([later.ids[i], names[before[i]]]),
             firsts.ids.index(names[before[i]]),
         )
-        known = earlier.traits[:, j], earlier.draws["source"].values[:, j]
+        known = earlier.traits[:, j], earlier.sources[:, j]
         result[KNOWING][i] = log_evidence_knowing(population, pair, known, found.traits[:, i], rng)
     return result
 
@@ -67,7 +79,7 @@ def held_out_later(
     seed: int,
     jobs: Jobs,
 ) -> Finding:
-    if not settings.reinfection:
+    if Model.of(cohort, settings).part(Reinfection) is None:
         raise InputError(
             f"The model {settings.name} has no [reinfection]. Use --model reinfection."
         )

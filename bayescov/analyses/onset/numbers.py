@@ -7,14 +7,15 @@ from scipy.stats import binom
 from bayescov.cohort import Cohort
 from bayescov.evaluation.conventions import FALSE_ALARM
 from bayescov.evaluation.folds import (
-    assign_folds,
     fit_without,
+    folds_by_person,
     from_first_positive,
     mean_by_swab,
     reliability,
 )
 from bayescov.model.choosing import choose_settings
-from bayescov.model.settings import HierarchicalSettings, ModelChoice
+from bayescov.model.files import ModelChoice
+from bayescov.model.settings import HierarchicalSettings
 from bayescov.ode import SCHUH, System
 from bayescov.prediction.newcomers import given_swabs
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding, Status
@@ -45,7 +46,7 @@ def _fold(
     population, r_hat = fit_without(cohort, settings, ids, draws, seed)
     hidden = from_first_positive(cohort.select(ids))
     people = given_swabs(population, hidden, np.random.default_rng(seed))
-    days = people.draws["infection_day"].values.T
+    days = people.infections["infection_day"].T
     return {"id": hidden.ids, "days": days, "r_hat": r_hat, "effective": people.effective_draws}
 
 
@@ -59,7 +60,7 @@ def _hidden_days(
         return days, samples.verdict.converged, samples.verdict.sentence
     work = {
         f"fold-{i}": (cohort, settings, ids, sampling.draws, sampling.seed + i)
-        for i, ids in enumerate(assign_folds(cohort.ids, folds, sampling.seed))
+        for i, ids in enumerate(folds_by_person(cohort, folds, sampling.seed))
     }
     results = jobs.map(_fold, work, "Fitting folds")
     by_id = {id: days for r in results for id, days in zip(r["id"], r["days"], strict=True)}

@@ -13,15 +13,18 @@ from scipy.stats import ttest_ind
 
 from bayescov.cohort import NEGATIVE
 from bayescov.cohort.arms import SYMPTOM_DAYS
-from bayescov.model.curves import OdeCurve
-from bayescov.model.noise import SwabNoise
-from bayescov.model.population import new_people
+from bayescov.model.drawing import new_people
+from bayescov.model.infections import Infections
+from bayescov.model.model import Model
+from bayescov.model.outputs.rna import SWABS
+from bayescov.model.parts.treatment import BLOCKED, blocked, trial_starts
 from bayescov.prediction.checks import require_between, require_seed
 from bayescov.prediction.people import population_draws
 from bayescov.prediction.trials import clearance_rates, trial_run
 from bayescov.report.findings import Finding
 from bayescov.run import HierarchicalRun, Run
-from bayescov.solver import Event, Events, Floats
+from bayescov.run.run import model_of
+from bayescov.solver import Floats
 from bayescov.support.errors import InputError
 
 LEVEL, ENOUGH = 0.05, 0.8
@@ -82,31 +85,21 @@ class Plan:
 
 
 def _rates(
-    run: HierarchicalRun,
-    people: xr.Dataset,
+    model: Model,
+    people: Infections,
     designs: Designs,
     start: float,
     efficacy: float,
     rng: np.random.Generator,
 ) -> list[Floats]:
     """For each schedule, everyone's rate of clearance as the trial would measure it."""
-    settings, assay, count = run.settings, run.cohort.assay, people.sizes["draw"]
-    system = settings.ode("plan")
-    system = system.extended(events={"block": {"epsilon": system.amount}})
-    began = start - (people["infection_day"].values[:, 0] if settings.timing else np.zeros(count))
-    course = [Event("block", began, efficacy), Event("block", began + designs.days, 0.0)]
-    days, noise = np.unique(np.concatenate(designs.schedules)), SwabNoise.of(run.cohort, settings)
-    load = OdeCurve.of(system, settings.varying, settings.constants)(
-        np.column_stack([people[name].values for name in settings.varying]),
-        (began[:, None] + days).ravel(),
-        np.arange(count + 1) * len(days),
-        events=Events.of(system, count, course),
-    ).reshape(count, -1)
-    value, censored = noise.draw(noise.expected(load), people["sigma"].values, assay.limit, rng)
-    loads, negative = (
-        np.where(np.isinf(load), np.nan, assay.log10_load(value)),
-        censored == NEGATIVE,
-    )
+    began = np.median(trial_starts(model.cohort)) + start
+    days = np.unique(np.concatenate(designs.schedules))
+    people = blocked(people, began, designs.days, efficacy)
+    swabs = model.simulate(people, model.planned(people.grid(began + days)), rng)[SWABS]
+    loads = np.where(swabs["solved"], model.cohort.assay.log10_load(swabs["value"]), np.nan)
+    loads = loads.reshape(people.count, -1)
+    negative = swabs["censored"].reshape(people.count, -1) == NEGATIVE
     picks = [days.searchsorted(schedule) for schedule in designs.schedules]
     return [clearance_rates(days[pick], loads[:, pick], negative[:, pick]) for pick in picks]
 
@@ -117,11 +110,14 @@ def _verdicts(
     """One trial for each draw and design. Returns how many find faster and slower clearance."""
     trials, most, rows = draws.sizes["draw"], int(max(designs.people)), []
     each = draws.isel(draw=np.arange(trials).repeat(most))
-    control, treated = (new_people(run.cohort, run.settings, each, rng) for _ in range(2))
+    model = model_of(run).with_outputs(SWABS)
+    control, treated = (new_people(model, each, rng).flattened() for _ in range(2))
     for start in designs.starts:
-        untreated = _rates(run, control, designs, start, 0.0, rng)
+        untreated = _rates(model, control, designs, start, 0.0, rng)
         for efficacy in designs.efficacies:
-            arms = zip(_rates(run, treated, designs, start, efficacy, rng), untreated, strict=True)
+            arms = zip(
+                _rates(model, treated, designs, start, efficacy, rng), untreated, strict=True
+            )
             for (schedule, both), size in product(
                 zip(designs.schedules, arms, strict=True), map(int, designs.people)
             ):
@@ -135,7 +131,7 @@ def _verdicts(
 
 def plan_trials(given: Run, designs: Designs, trials: int, seed: int, progress: bool) -> Plan:
     run = trial_run(given, "plan")
-    if "epsilon" not in run.settings.system.parameters:
+    if BLOCKED not in run.settings.system.parameters:
         raise InputError("plan needs equations with epsilon, the fraction of production blocked.")
     require_between("trials", trials, 10, 100_000, "the simulated trials for each design")
     require_seed(seed)

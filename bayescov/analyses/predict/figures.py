@@ -109,7 +109,7 @@ def plot_features(result: Prediction) -> Figure:
         ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5]))
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     figure.supylabel("Share of draws", fontsize=10)
-    label_figure(figure, result.run, "Key features of the first infection.")
+    label_figure(figure, result.run, "Key features of the infection.")
     shared_legend(figure)
     return figure
 

@@ -1,4 +1,4 @@
-"""The first infection, followed past the end of the data."""
+"""Each infection, followed past the end of the data."""
 
 from dataclasses import dataclass
 
@@ -6,20 +6,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescov.model.model import Model
 from bayescov.prediction import summary
 from bayescov.prediction.checks import LAST_DAY, require_between, require_sampling
 from bayescov.prediction.course import Course, drawing_grid, follow
 from bayescov.prediction.features import (
     FEATURES,
     feature_labels,
-    has_threshold,
+    immunity_curves,
     is_cleared,
     key_features,
     lingering_advice,
     log10_limit,
     meaning_of_cleared,
 )
-from bayescov.prediction.infectiousness import Culture, infectiousness_note
+from bayescov.prediction.infectiousness import culture_chance, infectiousness_note
 from bayescov.prediction.measures import log10_load
 from bayescov.prediction.people import FITTED, People, choose_people
 from bayescov.prediction.summary import interval_text, percent, solved
@@ -48,20 +49,17 @@ def predict_infection(
 ) -> Prediction:
     require_between("days", days, 1, LAST_DAY, "the last day to follow the infection to")
     require_sampling(draws, seed)
-    system, groups = run.settings.ode("predict"), choose_people(run, individual, draws, seed)
-    tables = [
-        people.measure(days, lambda start: [key_features(start, run.cohort.assay, days)])
-        for people in groups
-    ]
+    system = run.settings.ode("predict")
+    groups = choose_people(run, individual, draws, seed)
+    model = groups[0].model
+    tables = [one.measure(days, lambda some: [key_features(model, some, days)]) for one in groups]
     table = pd.concat(tables, ignore_index=True)
 
-    derived = ("R",) * ("R" in system.definitions) + ("B_thres",) * has_threshold(system)
-    start = groups[0].thinned(summary.BAND_DRAWS).infected()
-    course = follow(start, drawing_grid(0, days), derived=derived)
-    bands, chances = (
-        summary.bands(course, tuple(course.curves), measured=False),
-        _probabilities(run, course),
-    )
+    derived = ({"R": "R"} if "R" in system.definitions else {}) | immunity_curves(model)
+    shown = groups[0].thinned(summary.BAND_DRAWS)
+    course = follow(shown.infections, drawing_grid(0, days), derived)
+    bands = summary.bands(course, tuple(course.curves), measured=False)
+    chances = _probabilities(model, course)
     findings = {
         "basis": summary.basis("prediction_basis", run, groups, table),
         "features": _features(run, groups[0], table, days, bands),
@@ -72,16 +70,15 @@ def predict_infection(
     return Prediction(run, groups[0], table, bands, chances, findings)
 
 
-def _probabilities(run: Run, course: Course) -> xr.Dataset:
-    load, kept = course.load, ~course.failed
+def _probabilities(model: Model, course: Course) -> xr.Dataset:
+    load = log10_load(course.load)
+    kept = ~course.failed
     # Virus that has yet to appear has not been cleared.
     past_peak = np.arange(load.shape[1]) >= load.argmax(axis=1)[:, None]
     events = {
-        "detectable": log10_load(load) > log10_limit(run.cohort.assay),
-        "culture_positive": Culture(run.cohort.assay, course.start.about).chance(
-            course.times, load
-        ),
-        "cleared": is_cleared(course.start.system, course) & past_peak,
+        "detectable": load > log10_limit(model.cohort.assay),
+        "culture_positive": culture_chance(model, course.infections, course.times, load),
+        "cleared": is_cleared(course.system, course.curves) & past_peak,
     }
     means = {name: ("time", event[kept].mean(axis=0)) for name, event in events.items()}
     return xr.Dataset(means, {"time": course.times})
@@ -99,7 +96,7 @@ def _features(
         f"undetectable load are {interval_text(first['days_peak_to_undetectable'])}.\n"
         f"'{summary.NOT_REACHED.capitalize()}' is the fraction of draws that have not reached a "
         f"feature by day {days:g}. "
-        f"{infectiousness_note(run.settings, run.cohort.assay)}"
+        f"{infectiousness_note(shown.model)}"
     )
     if "R_0" in first and (abortive := (first["R_0"] < 1).mean()):
         sentence += (

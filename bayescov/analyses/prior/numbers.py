@@ -7,13 +7,12 @@ import pandas as pd
 
 from bayescov.cohort import NEGATIVE, Cohort
 from bayescov.evaluation.conventions import FALSE_ALARM, named
-from bayescov.model.noise import SwabNoise
-from bayescov.model.predictive import expected_curves, expected_values
+from bayescov.model.drawing import draw_prior
+from bayescov.model.model import Model
+from bayescov.model.outputs.rna import SWABS
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.report.findings import INTERVAL, Finding, Status
 from bayescov.report.intervals import interval, quantiles
-from bayescov.run.run import pooled_draws
-from bayescov.sampler.groups import sample_prior
 from bayescov.solver import Floats, Integers, edges_of
 from bayescov.support.thinning import evenly
 
@@ -37,14 +36,13 @@ def _summaries(cohort: Cohort, values: Floats, censored: Integers) -> dict[str, 
 
 
 def prior_predictive(cohort: Cohort, settings: HierarchicalSettings, seed: int) -> Finding:
+    model = Model.of(cohort, settings).with_outputs(SWABS)
     cohort = cohort.select(evenly(cohort.ids, _MOST_PEOPLE))
-    rng, noise = np.random.default_rng(seed), SwabNoise.of(cohort, settings)
-    draws = pooled_draws(sample_prior(cohort, settings, _STUDIES, rng))
-    expected = expected_values(cohort, settings, draws)
-    solved = np.isfinite(expected).all(axis=1)
-    draws, expected = draws.isel(draw=solved), expected[solved]
-    sigma = draws["sigma"].values[:, cohort.person]
-    simulated = _summaries(cohort, *noise.draw(expected, sigma, cohort.swabs["limit"], rng))
+    rng = np.random.default_rng(seed)
+    people = model.infections(cohort, draw_prior(model, _STUDIES, rng, cohort))
+    study = model.simulate(people, model.observed(cohort), rng)[SWABS]
+    solved = study["solved"].all(axis=1)
+    simulated = _summaries(cohort, study["value"][solved], study["censored"][solved])
     observed = _summaries(
         cohort, *(cohort.swabs[name].to_numpy()[None] for name in ("value", "censored"))
     )
@@ -58,9 +56,9 @@ def prior_predictive(cohort: Cohort, settings: HierarchicalSettings, seed: int) 
     surprising = table.loc[table["p-value"] < FALSE_ALARM / len(table), "summary"]
 
     times = np.linspace(cohort.swabs["time"].min(), cohort.swabs["time"].max(), 100)
-    some = draws.isel(individual=slice(None, None, -(-len(cohort.ids) // 8)))
-    curves = expected_curves(cohort, settings, some, times)
-    swabs, _ = noise.draw(curves, some["sigma"].values[..., None], cohort.assay.limit, rng)
+    some = people.of_draws(np.flatnonzero(solved))
+    some = some.of_people(np.array(evenly(list(range(some.count)), 8)))
+    swabs = model.simulate(some, model.planned(some.grid(times)), rng)[SWABS]["value"]
     swabs = swabs.reshape(-1, len(times))
     tail = (1 - INTERVAL) / 2
     levels = {"lowest": tail, "low": 0.25, "median": 0.5, "high": 0.75, "highest": 1 - tail}

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescov.model.inheritance import Links
-from bayescov.model.predictive import expected_curves
+from bayescov.model.parts.reinfection import Links
 from bayescov.prediction.course import even_grid, follow
-from bayescov.prediction.exposure import FOLLOW_UP, TIMED_ABOVE, expose
+from bayescov.prediction.exposure import FOLLOW_UP, TIMED_ABOVE, Exposure
 from bayescov.prediction.measures import log10_load
+from bayescov.prediction.people import fitted_infections
 from bayescov.prediction.reinfection import Reinfection
 from bayescov.prediction.summary import LEVELS
 from bayescov.report.intervals import quantiles
@@ -20,10 +20,12 @@ _OFFSETS = np.arange(-40, 65)
 
 def around_the_peak(result: Reinfection) -> xr.DataArray:
     """Quantiles of log10 load (scenario, quantile, time), over the infections that take off."""
-    start, times = result.shown.thinned(_DRAWS).infected(), even_grid(0, FOLLOW_UP, _STEP)
-    exposed, bands = follow(start, np.array([float(result.day)])).end, []
-    later = (expose(exposed, v, result.day + times) for v in result.variants.values())
-    for course in (follow(start, times), *later):
+    first = result.shown.thinned(_DRAWS).infections
+    times = even_grid(0, FOLLOW_UP, _STEP)
+    exposed = Exposure.after(result.shown.model, follow(first, np.array([float(result.day)])))
+    later = (exposed.course(variant, times) for variant in result.variants.values())
+    bands = []
+    for course in (follow(first, times), *later):
         loads = log10_load(course.load[~course.failed]).clip(-30)
         loads = loads[loads.max(axis=1) > TIMED_ABOVE]
         places = (loads.argmax(axis=1)[:, None] + _OFFSETS).clip(0, len(times) - 1)
@@ -35,10 +37,10 @@ def around_the_peak(result: Reinfection) -> xr.DataArray:
 
 def swabs_around_the_peak(result: Reinfection) -> pd.DataFrame:
     """The run's swabs, from the peak of each infection's fitted curve."""
-    run, cohort = result.run, result.run.cohort
+    cohort = result.run.cohort
     times = even_grid(cohort.swabs["time"].min() - 3, cohort.swabs["time"].quantile(0.999), _STEP)
-    curves = expected_curves(cohort, run.settings, run.draws(_FITTED_DRAWS), times)
-    peaks = np.median(times[(cohort.assay.sign * curves).argmax(axis=2)], axis=0)
+    curves = fitted_infections(result.run, _FITTED_DRAWS).log10_curves(times)
+    peaks = np.median(times[curves.argmax(axis=2)], axis=0)
     return pd.DataFrame(
         {
             "day": cohort.swabs["time"] - peaks[cohort.person],

@@ -13,7 +13,8 @@ from bayescov.analyses.reproduce.published import GAP, TWO_OPTIMA
 from bayescov.analyses.reproduce.simulation import KEY_FEATURES, SimulationStudy
 from bayescov.cohort import Cohort, read_cohort
 from bayescov.model.choosing import read_problem
-from bayescov.model.settings import MleSettings, read_settings
+from bayescov.model.files import read_settings
+from bayescov.model.settings import MleSettings
 from bayescov.ode import SCHUH
 from bayescov.prediction.course import drawing_grid, even_grid
 from bayescov.prediction.features import FEATURES, HORIZON

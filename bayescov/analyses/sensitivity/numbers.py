@@ -13,13 +13,13 @@ from bayescov.evaluation.power_scaling import (
     sensitivities,
     with_densities,
 )
-from bayescov.model.population import new_people
 from bayescov.ode import Formula
 from bayescov.prediction.exposure import PAPER_VARIANTS, Variant, missing_for_reinfection, outcomes
 from bayescov.prediction.features import HORIZON, curve_features, key_features
-from bayescov.prediction.people import NEW, People
+from bayescov.prediction.people import People
 from bayescov.report.findings import Finding, Status
 from bayescov.run import HierarchicalRun, Run
+from bayescov.run.run import model_of
 from bayescov.sampler.convergence import scalar_draws
 from bayescov.solver import Floats
 from bayescov.support.errors import InputError
@@ -32,28 +32,25 @@ _VARIANTS = {**PAPER_VARIANTS, "mild": Variant(infectivity=1.1)}
 
 def _conclusions(run: HierarchicalRun, population: xr.Dataset, seed: int) -> dict[str, Floats]:
     """What each draw of the population implies for new people, as a mean over a few of them."""
-    count, assay = population.sizes["draw"], run.cohort.assay
-    repeated = population.isel(draw=np.arange(count).repeat(_PEOPLE_A_DRAW))
-    drawn = new_people(run.cohort, run.settings, repeated, np.random.default_rng(seed))
-    people = People.from_draws(run.settings, drawn, NEW, "")
+    model = model_of(run)
+    repeated = population.isel(draw=np.arange(population.sizes["draw"]).repeat(_PEOPLE_A_DRAW))
+    people = People.new(model, repeated, seed)
 
     def by_draw(table: pd.DataFrame, values: pd.Series) -> Floats:
         return values.astype(float).mask(table["failed"]).groupby(table["draw"]).mean().to_numpy()
 
     if isinstance(run.settings.system, Formula):
-        first = curve_features(run.settings, people.rows, assay, 0.25).assign(
-            draw=people.rows["draw"]
-        )
+        first = curve_features(model, people.infections, 0.25).assign(draw=people.rows["draw"])
     else:
-        first = people.measure(HORIZON, lambda start: [key_features(start, assay)])
+        first = people.measure(HORIZON, lambda some: [key_features(model, some)])
     labels = {
         "log10_peak": "log10 peak load",
         "infectious_days": "Infectious days",
         "cleared": f"P(cleared by day {HORIZON:g})",
     }
     conclusions = {text: by_draw(first, first[n]) for n, text in labels.items() if n in first}
-    if not missing_for_reinfection(run.settings.system):
-        second = people.measure(HORIZON, lambda start: outcomes(start, HORIZON, _VARIANTS, assay))
+    if not missing_for_reinfection(model):
+        second = people.measure(HORIZON, lambda some: outcomes(model, some, HORIZON, _VARIANTS))
         for scenario, rows in second.groupby("scenario", sort=False):
             conclusions[f"P(reinfection), {_VARIANTS[scenario]}"] = by_draw(
                 rows, rows["detectable"]

@@ -47,6 +47,7 @@ def treat(
     The other arguments are those of `predict`.
     """
     from bayescov.analyses.treat.numbers import Regimen, predict_treatment
+    from bayescov.prediction.trials import has_fitted_efficacy
     from bayescov.run.storage import open_for
     from bayescov.support.errors import InputError
 
@@ -54,7 +55,7 @@ def treat(
     regimen = Regimen(efficacy, start, days)
     if arm is not None and efficacy is not _ASSUMED:
         raise InputError("--arm takes its fitted efficacy, so leave out --efficacy or --arm.")
-    if arm is not None or (efficacy is _ASSUMED and getattr(opened.settings, "treatment", None)):
+    if arm is not None or (efficacy is _ASSUMED and has_fitted_efficacy(opened)):
         regimen = Regimen.of_arm(opened, arm, start, days)
     result = predict_treatment(opened, regimen, individual, draws, seed)
     if out is not None:

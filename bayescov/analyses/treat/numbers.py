@@ -2,24 +2,29 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescov.cohort import Assay
+from bayescov.model.curves import INFECTION_DAY
+from bayescov.model.drawing import untreated
+from bayescov.model.infections import Infections
+from bayescov.model.model import Model
+from bayescov.model.parts import treatment
 from bayescov.prediction import summary
 from bayescov.prediction.checks import require_between, require_sampling
-from bayescov.prediction.course import GRID_STEP, Change, Course, Moment, even_grid, follow
+from bayescov.prediction.course import GRID_STEP, Course, even_grid, follow
 from bayescov.prediction.features import log10_limit
-from bayescov.prediction.infectiousness import Culture, infectiousness_note
+from bayescov.prediction.infectiousness import culture_chance, infectious_days, infectiousness_note
 from bayescov.prediction.measures import first_rise, log10_load
-from bayescov.prediction.people import FITTED, People, choose_people
+from bayescov.prediction.people import FITTED, Outcomes, People, choose_people
 from bayescov.prediction.summary import interval_text, percent, solved
 from bayescov.prediction.trials import efficacy_of, trial_run
 from bayescov.report.findings import Finding
 from bayescov.run import Run
+from bayescov.solver import Floats
 from bayescov.support.errors import InputError
 
 FOLLOW_UP = 30.0
@@ -39,6 +44,7 @@ _OUTCOMES = {
     "infectious_days_untreated": "Infectious days, untreated",
     "infectious_days_averted": "Infectious days averted",
 }
+_EFFICACY = "fitted efficacy"
 _EVENTS = ["rebound", "rebound_untreated"]
 
 
@@ -51,7 +57,7 @@ class Regimen:
     days: float
     # A trial's arm and its efficacy in each posterior draw, of which `efficacy` is the median.
     arm: str | None = None
-    fitted: Any = field(default=None, compare=False, repr=False)
+    fitted: Floats | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of_arm(cls, run: Run, arm: str | None, start: float, days: float) -> Self:
@@ -71,15 +77,12 @@ class Regimen:
         what = f"{self.efficacy * 100:g}% efficacy" if self.arm is None else self.arm
         return f"{what} from day {self.start:g} to day {self.end:g}"
 
-    def arms(self, start: Moment, step: float = GRID_STEP) -> dict[str, Course]:
+    def arms(self, people: Infections, step: float = GRID_STEP) -> dict[str, Course]:
         marks = sorted({0.0, self.start, self.end, self.end + _WASHOUT, self.end + FOLLOW_UP})
         times = np.unique(np.hstack([even_grid(a, b, step) for a, b in pairwise(marks)]))
-        blocked = {"epsilon": start.system.amount}
-        changes = [
-            Change(self.start, blocked, start.about.get("efficacy", self.efficacy)),
-            Change(self.end, blocked, start["epsilon"]),
-        ]
-        return {"untreated": follow(start, times), "treated": follow(start, times, changes)}
+        efficacy = people.values.get(_EFFICACY, self.efficacy)
+        treated = treatment.blocked(people, people[INFECTION_DAY] + self.start, self.days, efficacy)
+        return {"untreated": follow(people, times), "treated": follow(treated, times)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,9 +102,10 @@ class Treatment:
     findings: dict[str, Finding]
 
 
-def _arm_outcomes(course: Course, regimen: Regimen, assay: Assay) -> dict[str, Any]:
-    times, log_load = course.times, log10_load(course.load)
-    excess = log_load - log10_limit(assay)
+def _arm_outcomes(model: Model, course: Course, regimen: Regimen) -> dict[str, Floats]:
+    times = course.times
+    log_load = log10_load(course.load)
+    excess = log_load - log10_limit(model.cohort.assay)
     # A course can start before the virus is detectable, and only a later negative counts.
     positive = first_rise(times, excess)
     negative = first_rise(times, -excess, after=np.maximum(positive + 1e-9, regimen.start))
@@ -110,28 +114,40 @@ def _arm_outcomes(course: Course, regimen: Regimen, assay: Assay) -> dict[str, A
     return {
         "log10_load_at_end": log_load[:, np.searchsorted(times, regimen.end)],
         "days_to_negative": np.where(np.isinf(positive), 0.0, negative - regimen.start),
-        "infectious_days": Culture(assay, course.start.about).days(times, course.load),
+        "infectious_days": infectious_days(model, course.infections, times, log_load),
         "rebound": ((regrowth >= _REBOUND_LOG10) & (late > 0)).any(axis=1),
     }
 
 
-def outcomes(start: Moment, regimen: Regimen, assay: Assay) -> dict[str, Any]:
-    arms = regimen.arms(start)
-    treated, untreated = (_arm_outcomes(arms[a], regimen, assay) for a in ("treated", "untreated"))
+def outcomes(model: Model, people: Infections, regimen: Regimen) -> Outcomes:
+    arms = regimen.arms(people)
+    treated = _arm_outcomes(model, arms["treated"], regimen)
+    control = _arm_outcomes(model, arms["untreated"], regimen)
     return {
-        "log10_fall": untreated["log10_load_at_end"] - treated["log10_load_at_end"],
+        "log10_fall": control["log10_load_at_end"] - treated["log10_load_at_end"],
         **treated,
-        **{f"{name}_untreated": values for name, values in untreated.items()},
-        "infectious_days_averted": untreated["infectious_days"] - treated["infectious_days"],
+        **{f"{name}_untreated": values for name, values in control.items()},
+        "infectious_days_averted": control["infectious_days"] - treated["infectious_days"],
         "failed": arms["treated"].failed | arms["untreated"].failed,
     }
+
+
+def _with_efficacy(people: People, by_draw: Floats) -> People:
+    efficacy = by_draw[people.rows["draw"]]
+    return replace(people, infections=people.infections.with_values({_EFFICACY: efficacy}))
+
+
+def _scope(model: Model) -> list[str]:
+    replaced = ["This course takes the place of any treatment that a fitted person had."]
+    parts = (replaced if isinstance(p, treatment.Treatment) else p.scope() for p in model.parts)
+    return [sentence for scope in parts for sentence in scope]
 
 
 def predict_treatment(
     run: Run, regimen: Regimen, individual: str | None, draws: int, seed: int
 ) -> Treatment:
-    system, assay = run.settings.ode("treat"), run.cohort.assay
-    if "epsilon" not in system.parameters:
+    system = run.settings.ode("treat")
+    if treatment.BLOCKED not in system.parameters:
         raise InputError(
             f"The equations {system.name} cannot be treated: they lack the parameter epsilon. "
             "Multiply virus production by (1 - epsilon), with the constant epsilon = 0."
@@ -141,22 +157,20 @@ def predict_treatment(
     require_between("start", regimen.start, 0, 90, "the course's first day, counted from infection")
     require_between("days", regimen.days, 0.1, 90, "the length of the course in days")
     require_sampling(draws, seed)
-    groups = choose_people(run, individual, draws, seed)
-    if regimen.arm is not None:
-        groups = [
-            replace(people, rows=people.rows.assign(efficacy=regimen.fitted[people.rows["draw"]]))
-            for people in groups
-        ]
+    groups = choose_people(run, individual, draws, seed, cohort=untreated(run.cohort))
+    model = groups[0].model
+    if regimen.fitted is not None:
+        groups = [_with_efficacy(people, regimen.fitted) for people in groups]
     tables = [
-        people.measure(regimen.end + FOLLOW_UP, lambda start: [outcomes(start, regimen, assay)])
+        people.measure(regimen.end + FOLLOW_UP, lambda some: [outcomes(model, some, regimen)])
         for people in groups
     ]
     table = pd.concat(tables, ignore_index=True)
-    bands, chances = _curves(groups[0], regimen, assay)
+    bands, chances = _curves(groups[0], regimen)
     details = {"bands": summary.long_table(bands), "by_day": summary.long_table(chances)}
     findings = {
-        "basis": summary.basis("treatment_basis", run, groups, table),
-        "effect": _effect(groups[0], table, regimen, assay, details),
+        "basis": summary.basis("treatment_basis", run, groups, table, _scope(model)),
+        "effect": _effect(groups[0], table, regimen, details),
         "rebound": _rebound(table),
     }
     if groups[-1].group == FITTED:
@@ -173,30 +187,30 @@ def predict_treatment(
     return Treatment(run, groups[0], regimen, table, bands, chances, findings)
 
 
-def _curves(people: People, regimen: Regimen, assay: Assay) -> tuple[xr.Dataset, xr.Dataset]:
+def _curves(people: People, regimen: Regimen) -> tuple[xr.Dataset, xr.Dataset]:
+    model = people.model
     step = (regimen.end + FOLLOW_UP) / 250
-    arms = regimen.arms(people.thinned(summary.BAND_DRAWS).infected(), step)
-    kept, bands, chances = ~(arms["treated"].failed | arms["untreated"].failed), [], []
+    arms = regimen.arms(people.thinned(summary.BAND_DRAWS).infections, step)
+    kept = ~(arms["treated"].failed | arms["untreated"].failed)
+    bands = []
+    chances = []
     for course in arms.values():
         bands.append(summary.bands(course, ("V",), kept))
-        load = course.load[kept]
-        culture = Culture(assay, course.start.about).chance(course.times, course.load)
-        means = {
-            "detectable": ("time", (load > 10 ** log10_limit(assay)).mean(axis=0)),
-            "culture_positive": ("time", culture[kept].mean(axis=0)),
+        load = log10_load(course.load)
+        events = {
+            "detectable": load > log10_limit(model.cohort.assay),
+            "culture_positive": culture_chance(model, course.infections, course.times, load),
         }
+        means = {name: ("time", event[kept].mean(axis=0)) for name, event in events.items()}
         chances.append(xr.Dataset(means, {"time": course.times}))
-    names = {"arm": list(arms)}
-    return xr.concat(bands, "arm").assign_coords(names), xr.concat(chances, "arm").assign_coords(
-        names
-    )
+    names = pd.Index(list(arms), name="arm", dtype=object)
+    return xr.concat(bands, names), xr.concat(chances, names)
 
 
 def _effect(
     shown: People,
     table: pd.DataFrame,
     regimen: Regimen,
-    assay: Assay,
     details: dict[str, pd.DataFrame],
 ) -> Finding:
     table = solved(table)
@@ -222,7 +236,7 @@ def _effect(
         f"negative test are {interval_text(first['days_to_negative'])}, against "
         f"{interval_text(first['days_to_negative_untreated'])} in the same draws untreated.\n"
         f"{caveat} Follow-up ends on day {regimen.end + FOLLOW_UP:g}. "
-        + infectiousness_note(shown.settings, assay)
+        + infectiousness_note(shown.model)
     )
     shown_table = summary.readable(intervals)
     return Finding("treatment_effect", "Antiviral scenario", "info", sentence, shown_table, details)

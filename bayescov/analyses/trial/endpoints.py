@@ -5,16 +5,22 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from bayescov.cohort import NEGATIVE, Cohort
+from bayescov.model.parts.treatment import trial_starts
 from bayescov.prediction.trials import CLEARANCE_DAYS, clearance_rates
 from bayescov.solver import Floats
 
 # Schilling et al.'s definition, in log10 loads and days.
 _LOW, _HIGH, _LOW_FOR = 2.0, 3.0, 1.5
-REBOUND = f"a visit at 10^{_HIGH:g} or more after {_LOW_FOR:g} days with no visit above 10^{_LOW:g}"
+REBOUND = (
+    f"a visit at 10^{_HIGH:g} or more after {_LOW_FOR:g} days with no positive above 10^{_LOW:g}"
+)
 
 
 class Visits(NamedTuple):
-    """`days` has the shape (person, visit), the others (study, person, visit); NaN pads."""
+    """`days` has the shape (person, visit), the others (study, person, visit); NaN pads.
+
+    Days count from each person's first dose.
+    """
 
     days: Floats
     loads: Floats
@@ -30,7 +36,8 @@ class Visits(NamedTuple):
             out[:, *place] = columns
             return out
 
-        loads, days = cohort.assay.log10_load(values), padded([cohort.swabs["time"]], np.nan)[0]
+        loads = cohort.assay.log10_load(values)
+        days = padded([cohort.swabs["time"] - trial_starts(cohort)[cohort.person]], np.nan)[0]
         return cls(days, padded(loads, np.nan), padded(censored == NEGATIVE, False))
 
     def of_people(self, rows: Any) -> "Visits":
@@ -46,9 +53,14 @@ class Visits(NamedTuple):
         return np.quantile(first, 0.5, axis=1, method="lower")
 
     def rebounds(self) -> Any:
-        last_above = np.full(self.loads.shape[:2], self.days[:, 0])
-        was_low, rebounded = np.zeros((2, *last_above.shape), bool)
-        for day, load in zip(self.days.T, np.moveaxis(self.loads, 2, 0), strict=True):
+        """From the first dose on. A negative is low, whatever its limit."""
+        during = self.days > -0.5
+        loads = np.where(during, np.where(self.negative, -np.inf, self.loads), np.nan)
+        first_day = np.where(during, self.days, np.inf).min(axis=1)
+        last_above = np.full(loads.shape[:2], first_day)
+        was_low = np.zeros(last_above.shape, bool)
+        rebounded = was_low.copy()
+        for day, load in zip(self.days.T, np.moveaxis(loads, 2, 0), strict=True):
             rebounded |= was_low & (load >= _HIGH)
             last_above = np.where(load > _LOW, day, last_above)
             was_low |= day - last_above > _LOW_FOR

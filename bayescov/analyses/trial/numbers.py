@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from bayescov.analyses.trial.endpoints import REBOUND, Visits
-from bayescov.model.noise import SwabNoise
-from bayescov.model.population import repeat_cohort
-from bayescov.model.predictive import expected_curves, expected_values
+from bayescov.model.drawing import repeat_cohort
+from bayescov.model.infections import Infections
+from bayescov.model.outputs.rna import SWABS
+from bayescov.model.parts.treatment import trial_starts
 from bayescov.prediction.checks import require_sampling
-from bayescov.prediction.people import population_draws
+from bayescov.prediction.people import fitted_infections, infections_of, population_draws
 from bayescov.prediction.summary import readable
 from bayescov.prediction.trials import (
     CLEARANCE_DAYS,
@@ -24,6 +25,7 @@ from bayescov.prediction.trials import (
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding, Status
 from bayescov.report.intervals import interval, quantiles
 from bayescov.run import HierarchicalRun, Run
+from bayescov.run.run import model_of
 from bayescov.solver import Floats
 from bayescov.support.thinning import evenly
 
@@ -42,21 +44,22 @@ class Trial:
     findings: dict[str, Finding]
 
 
-def _simulated(run: HierarchicalRun, people: xr.Dataset, rng: np.random.Generator) -> Visits:
-    cohort = run.cohort
-    expected = expected_values(cohort, run.settings, people)
-    solved = np.isfinite(expected).all(axis=1)
-    sigma = people["sigma"].values[solved][:, cohort.person]
-    noise = SwabNoise.of(cohort, run.settings)
-    return Visits.of(cohort, *noise.draw(expected[solved], sigma, cohort.swabs["limit"], rng))
+def _simulated(run: HierarchicalRun, people: Infections, rng: np.random.Generator) -> Visits:
+    model = model_of(run).with_outputs(SWABS)
+    swabs = model.simulate(people, model.observed(run.cohort), rng)[SWABS]
+    solved = swabs["solved"].all(axis=1)
+    return Visits.of(run.cohort, swabs["value"][solved], swabs["censored"][solved])
 
 
 def _clearance_under(run: HierarchicalRun, draws: xr.Dataset, arm: str) -> Floats:
-    """The middle person's rate had everyone been in this arm, so that chance imbalances cancel."""
-    assay, days = run.cohort.assay, np.arange(CLEARANCE_DAYS + 1.0)
-    draws = draws.sel(individual=evenly(run.cohort.ids, _MOST_PEOPLE))
-    loads = assay.log10_load(expected_curves(under_arm(run.cohort, arm), run.settings, draws, days))
-    limit = assay.log10_load(assay.limit)
+    """The median rate had everyone been in this arm, so that chance imbalances cancel."""
+    cohort = run.cohort
+    ids = evenly(cohort.ids, _MOST_PEOPLE)
+    people = infections_of(model_of(run), under_arm(cohort, arm), draws, ids)
+    days = np.arange(CLEARANCE_DAYS + 1.0)
+    starts = pd.Series(trial_starts(cohort), cohort.ids)[ids].to_numpy()
+    loads = people.log10_curves(starts[:, None] + days)
+    limit = cohort.assay.log10_load(cohort.assay.limit)
     return np.nanmedian(clearance_rates(days, np.maximum(loads, limit), loads <= limit), axis=1)
 
 
@@ -68,8 +71,7 @@ def _curves(run: HierarchicalRun, arm: str, ids: list[str]) -> pd.DataFrame:
     times = np.linspace(
         run.cohort.swabs["time"].min(), run.cohort.swabs["time"].quantile(0.99), 120
     )
-    draws = run.draws(_CURVE_DRAWS).sel(individual=evenly(ids, _MOST_PEOPLE))
-    loads = run.cohort.assay.log10_load(expected_curves(run.cohort, run.settings, draws, times))
+    loads = fitted_infections(run, _CURVE_DRAWS, evenly(ids, _MOST_PEOPLE)).log10_curves(times)
     return pd.DataFrame({"arm": arm, "time": times, **interval(loads.reshape(-1, len(times)))})
 
 
@@ -78,9 +80,9 @@ def analyse_trial(given: Run, count: int, seed: int) -> Trial:
     require_sampling(count, seed)
     cohort, draws, rng = run.cohort, run.draws(count), np.random.default_rng(seed)
     control = cohort.arms.loc[cohort.arms["control"], "arm"].iloc[0]
-    new = repeat_cohort(cohort, run.settings, population_draws(run, count), rng)
+    new = repeat_cohort(model_of(run), population_draws(run, count), rng)
     real = Visits.of(cohort, *(cohort.swabs[n].to_numpy()[None] for n in ("value", "censored")))
-    studies = real, _simulated(run, draws, rng), _simulated(run, new, rng)
+    studies = real, _simulated(run, fitted_infections(run, count), rng), _simulated(run, new, rng)
 
     rows, means, rebounds, curves = [], [], [], []
     rates: dict[str, tuple[Any, Any]] = {}
@@ -132,8 +134,9 @@ def _effects(table: pd.DataFrame, control: str) -> Finding:
             * bool(blocked["lower"] <= 0 <= blocked["upper"])
         )
     method = (
+        "Days count from each first dose. "
         f"Arms are compared with {control}, and intervals in this table hold 95%. The rate of "
-        f"clearance is the middle person's slope of a censored straight line over days 0 to "
+        f"clearance is the median slope of a censored straight line over days 0 to "
         f"{CLEARANCE_DAYS}. The model's is taken from everyone's fitted curve under each arm in "
         "turn, and the observed one from that arm's swabs. Days to a negative swab and rebound "
         "are predicted for new people with the same visits."

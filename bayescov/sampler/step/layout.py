@@ -177,8 +177,8 @@ class Layout:
     def start(self, given: dict[str, Any]) -> tuple[Floats, Floats]:
         """The model's own starting point, but for the `given` variables."""
         point = dict(self._default)
-        for name, value in given.items():
-            rv = self.model[name]
+        for rv in (rv for rv in self.model.free_RVs if rv.name in given):
+            value = given[rv.name]
             if (transform := self.model.rvs_to_transforms[rv]) is not None:
                 (value,) = constant_values(
                     [transform.forward(pt.as_tensor(value), *rv.owner.inputs)]

@@ -12,8 +12,7 @@ from bayescov.analyses.fit.findings.misfit import departures
 from bayescov.analyses.fit.findings.residuals import uniformity
 from bayescov.cohort import NASAL, Assay, Cohort
 from bayescov.evaluation.loo import randomised_pit
-from bayescov.model.noise import SwabNoise
-from bayescov.model.priors import Noise
+from bayescov.model.outputs.noise import Noise, SwabNoise
 
 PEOPLE, DAYS, DRAWS, SIGMA = 100, 12, 400, 3.0
 TIME = np.tile(np.arange(1.0, DAYS + 1), PEOPLE)
@@ -26,7 +25,7 @@ def checked(errors, assay=NASAL, seed=0):
     rng, noise = np.random.default_rng(seed), SwabNoise(assay, Noise())
     expected = assay.limit + assay.sign * SIGMA * (6 - TIME) / 3  # over half end up negative
     value, censored = noise.report(expected + assay.sign * SIGMA * errors, assay.limit)
-    replicates, _ = noise.draw(np.tile(expected[:, None], DRAWS), SIGMA, assay.limit, rng)
+    replicates, _ = noise.report(rng.normal(np.tile(expected[:, None], DRAWS), SIGMA), assay.limit)
     loads = assay.sign * replicates.astype("f4")
     pit = randomised_pit(assay.sign * value, loads, np.zeros(loads.shape), rng)
     position = {

@@ -6,14 +6,13 @@ from scipy.special import logsumexp
 
 import bayescov
 from bayescov.evaluation.synthetic import example_cohort
-from bayescov.model.noise import SwabNoise
-from bayescov.model.population import new_people
-from bayescov.model.predictive import expected_values
+from bayescov.model.drawing import new_people
 from bayescov.prediction import newcomers
 from bayescov.prediction.importance import first_map
 from bayescov.prediction.newcomers import Population, given_swabs
 from bayescov.prediction.people import population_draws
 from bayescov.report.findings import LOWER, UPPER
+from bayescov.run.run import model_of
 
 
 def first_swabs(cohort, count):
@@ -23,25 +22,21 @@ def first_swabs(cohort, count):
 def test_conditioning_matches_brute_force(example_posterior):
     run, rng = example_posterior, np.random.default_rng(0)
     new, draws = first_swabs(example_cohort(1, seed=5)[0], 4), population_draws(run, 1000)
-    people = new_people(run.cohort, run.settings, draws.isel(draw=np.arange(100_000) % 1000), rng)
-    expected = expected_values(new, run.settings, people)
-    fit = (
-        SwabNoise.of(new, run.settings)
-        .log_likelihood(new.swabs, expected, people["sigma"].values)
-        .sum(axis=1)
-    )
+    model = model_of(run)
+    people = new_people(model, draws.isel(draw=np.arange(100_000) % 1000), rng)
+    fit = model.log_likelihood(people, model.observed(new))[:, 0]
 
-    ours = given_swabs(Population(run.cohort, run.settings, draws), new, rng)
+    ours = given_swabs(Population(model, draws), new, rng)
     assert ours.log_evidence[0] == pytest.approx(logsumexp(fit) - np.log(len(fit)), abs=0.08)
     for name in ("p_V", "p_B", "d_B", "sigma"):
-        values = np.log(ours.draws[name].values)
-        exact = np.average(np.log(people[name].values[:, 0]), weights=np.exp(fit))
+        values = np.log(ours.infections[name])
+        exact = np.average(np.log(people[name][:, 0]), weights=np.exp(fit))
         assert values.mean() == pytest.approx(exact, abs=0.15 * values.std())
 
 
 def test_a_thin_map_is_refined_to_the_same_answer(example_posterior, monkeypatch):
     run, (new, _) = example_posterior, example_cohort(3, seed=5)
-    population = Population(run.cohort, run.settings, population_draws(run, 1000))
+    population = Population(model_of(run), population_draws(run, 1000))
     sound = given_swabs(population, new, np.random.default_rng(0))
 
     def too_narrow(prior, rng):

@@ -8,8 +8,10 @@ import bayescov
 from bayescov.analyses.isolate.numbers import unbeaten
 from bayescov.analyses.isolate.rules import Results, Rule, usual_rules
 from bayescov.cohort import NASAL
-from bayescov.model.population import new_people
+from bayescov.model.drawing import new_people
+from bayescov.model.outputs.binary import PREDICTORS
 from bayescov.prediction.people import population_draws
+from bayescov.run.run import model_of
 
 OPTIONS = simulated.OPTIONS | {"culture": "grown", "antigen": "strip"}
 
@@ -69,19 +71,23 @@ def test_isolate_against_brute_force(run, tmp_path):
     table = bayescov.isolate(run, rule=[str(rule)], draws=40, out=tmp_path).table
     assert len(pd.read_csv(tmp_path / "isolation.csv")) == len(table)
     draws = population_draws(run, 200).isel(draw=np.arange(400) % 200)
-    people, right = new_people(run.cohort, run.settings, draws, rng).squeeze("individual"), []
+    people, right = new_people(model_of(run), draws, rng).flattened().values, []
     for i in range(400):
-        own, days = people.isel(draw=i), np.arange(-1, 45) + rng.random()
+        own, days = {name: x[i] for name, x in people.items()}, np.arange(-1, 45) + rng.random()
         rates = (float(own[name]) for name in ("growth", "p_B", "d_I"))
         _, _, virus, _, tail = simulated.course(days - float(own["delay"]), *rates)
         curve = np.log10(np.maximum(virus + tail * float(own["p_W"]) / simulated.P_W, 1e-99))
         swab = np.maximum(curve[1:] + float(own["sigma"]) * rng.standard_normal(45), 1)
         seen = curve.clip(0)
-        columns = [swab - 6, seen[1:] - swab, np.diff(seen).clip(-2, 2), days[1:] - 7]
+        columns = [swab - 6, seen[1:] - swab, np.diff(seen).clip(-2, 2), days[1:].clip(max=16) - 7]
         culture, antigen = (
-            rng.random(45) < expit(float(own[f"{n}_level"]) + own[f"{n}_effect"].values @ columns)
+            rng.random(45)
+            < expit(
+                float(own[f"{n}_level"]) + np.dot([own[f"{n}_{p}"] for p in PREDICTORS], columns)
+            )
             for n in ("culture", "antigen")
         )
+        culture &= curve[1:] > 0
         first = np.argmax(swab > 1)
         right.append(one_person(rule, culture[first:][:31], antigen[first:], None))
     found, right = table.loc[table["rule"] == str(rule), "median"], np.array(right, float)

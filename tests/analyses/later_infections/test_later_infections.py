@@ -6,11 +6,10 @@ from scipy.special import logsumexp
 
 import bayescov
 from bayescov.analyses.later_infections.knowing import log_evidence_knowing
-from bayescov.model.noise import SwabNoise
-from bayescov.model.population import repeat_cohort
-from bayescov.model.predictive import expected_values
+from bayescov.model.drawing import repeat_cohort
 from bayescov.prediction.newcomers import Population, given_swabs
 from bayescov.prediction.people import population_draws
+from bayescov.run.run import model_of
 
 OPTIONS = simulated.OPTIONS | {"infection": "n", "interval": "gap"}
 TRUTH = {"escape": 0.75, "recall": 4.0, "infectivity": 1.0}
@@ -47,19 +46,15 @@ def test_what_the_earlier_infection_adds_against_brute_force(run):
     """With few swabs, the population's own draws are enough to average the likelihood over."""
     pair, rng = run.cohort.select(["P2/1", "P2/2"]), np.random.default_rng(0)
     pair = pair.without(~pair.swabs["time"].isin([7, 10]), "test")
-    population = Population(run.cohort, run.settings, population_draws(run, 200))
+    population = Population(model_of(run), population_draws(run, 200))
     each = given_swabs(population, pair, rng)
-    earlier = each.traits[:, 0], each.draws["source"].values[:, 0]
+    earlier = each.traits[:, 0], each.sources[:, 0]
     found = log_evidence_knowing(population, pair, earlier, each.traits[:, 1], rng)
 
     many = population.draws.isel(draw=np.arange(60_000) % 200)
-    people = repeat_cohort(run.cohort, run.settings, many, rng, pair)
-    by_swab = SwabNoise.of(pair, run.settings).log_likelihood(
-        pair.swabs,
-        expected_values(pair, run.settings, people),
-        people["sigma"].values[:, pair.person],
-    )
-    given_first = logsumexp(by_swab.sum(axis=1)) - logsumexp(by_swab[:, :2].sum(axis=1))
+    model = population.model
+    fit = model.log_likelihood(repeat_cohort(model, many, rng, pair), model.observed(pair))
+    given_first = logsumexp(fit.sum(axis=1)) - logsumexp(fit[:, 0])
     assert found == pytest.approx(given_first, abs=0.06)
 
 

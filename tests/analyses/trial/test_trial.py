@@ -26,6 +26,22 @@ def test_clearance_is_a_censored_least_squares_slope():
         assert found == pytest.approx(minimize(loss, [7, 1]).x[1], abs=0.01)
 
 
+@pytest.mark.parametrize("days", [np.arange(8.0), np.array([*range(8), 10.0, 14, 21, 28])])
+@pytest.mark.parametrize("slope", [1, 1.5, 2, 3])
+def test_a_noise_free_slope_is_found_however_many_negatives_follow(days, slope):
+    loads = np.maximum(5 - slope * days, 1)
+    assert clearance_rates(days, loads, loads <= 1) == pytest.approx(slope)
+
+
+@pytest.mark.parametrize("limit", [2.0, 2.3, 3.2])
+def test_a_rebound_is_seen_whatever_the_limit(limit):
+    table = pd.DataFrame({"id": "A", "time": range(10), "value": [6, 4, *["negative"] * 6, 6, 6]})
+    for rows, right in ((10, 1), (8, 0)):
+        cohort = bayescov.read_cohort(table[:rows], scale="log10", limit=limit, origin="treatment")
+        results = (cohort.swabs[name].to_numpy()[None] for name in ("value", "censored"))
+        assert Visits.of(cohort, *results).rebounds()[0] == right
+
+
 def test_rebounds_are_counted_as_the_trial_did(data_dir):
     cohort = visit_means(bayescov.read_cohort("platcov2024"), 1 / 12)
     visits = Visits.of(cohort, *(cohort.swabs[n].to_numpy()[None] for n in ("value", "censored")))

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from bayescov.analyses.fit.findings.covariates import FOLD_CHANGE
+from bayescov.analyses.fit.findings.covariates import DAYS
 from bayescov.report.findings import INTERVAL, LOWER, UPPER
 from bayescov.report.style import BLUE, GREY, literal, new_figure
 
@@ -18,9 +18,9 @@ def _draw_forest(ax: Axes, rows: pd.DataFrame, measure: str) -> None:
     names = zip(rows["quantity"], rows["contrast"], strict=True)
     ax.set_yticks(positions, [literal(f"{quantity}: {contrast}") for quantity, contrast in names])
     ax.set_ylim(len(rows) - 0.5, -0.5)
-    ax.axvline(float(measure == FOLD_CHANGE), color=GREY, linewidth=0.8)
+    ax.axvline(float(measure != DAYS), color=GREY, linewidth=0.8)
     ax.set_xlabel(f"{measure.capitalize()}\n(median and {INTERVAL:.0%} interval)")
-    if measure == FOLD_CHANGE:
+    if measure != DAYS:
         ax.set_xscale("log")
         low, high = ax.get_xlim()
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
@@ -30,7 +30,7 @@ def _draw_forest(ax: Axes, rows: pd.DataFrame, measure: str) -> None:
 
 
 def plot_covariate_effects(effects: pd.DataFrame, *, synthetic: bool = False) -> Figure:
-    """One panel for fold changes and one for days, from the tables of `covariate_findings`."""
+    """A panel for each measure, such as fold change, from the tables of `covariate_findings`."""
     panels = dict(list(effects.groupby("measure", sort=False)))
     height = 0.8 + 0.3 * len(effects) / len(panels)
     figure, axes = new_figure(len(panels), panel=(7.5, height), synthetic=synthetic)

@@ -4,43 +4,44 @@ import numpy as np
 import pandas as pd
 
 from bayescov.prediction.features import HORIZON, curve_features, feature_labels
-from bayescov.prediction.summary import NOT_REACHED, interval_text, readable
+from bayescov.prediction.people import fitted_infections
+from bayescov.prediction.summary import interval_text, readable
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding, cell_text
 from bayescov.report.intervals import interval
 from bayescov.run import MleRun, Run
+from bayescov.run.run import model_of
 from bayescov.support.thinning import evenly
 
 _CURVES, _MOST_PEOPLE, _FEWEST_DRAWS, _STEP = 8000, 200, 40, 0.25
+_BEYOND = "more than the follow-up's"
 _UNITS = {"log10_peak": "", "days_to_peak": " days", "days_peak_to_undetectable": " days"}
 
 
 def answers(run: Run) -> Finding:
     ids, assay = evenly(run.cohort.ids, _MOST_PEOPLE), run.cohort.assay
-    draws = run.draws(max(_CURVES // len(ids), _FEWEST_DRAWS)).sel(individual=ids)
-    rates = {n: draws[n].broadcast_like(draws["sigma"]).values for n in run.settings.varying}
-    features = curve_features(run.settings, rates, assay, _STEP)
-    features["draw"] = np.arange(len(features)) // len(ids)
+    infections = fitted_infections(run, max(_CURVES // len(ids), _FEWEST_DRAWS), ids)
+    features = curve_features(model_of(run), infections.flattened(), _STEP)
+    features["draw"] = np.arange(len(features)) % (len(features) // len(ids))
     features = features[~features["failed"]]
-    # The middle person of each draw, without interpolation, which infinity would not survive.
+    # The median person of each draw, without interpolation, which infinity would not survive.
     middle = features.groupby("draw")[list(_UNITS)].quantile(0.5, interpolation="lower")
 
     units = _UNITS | {"log10_peak": f" log10 {assay.load_unit}"}
     peak, rise, fall = (interval_text(middle[name], unit) for name, unit in units.items())
     ends = {name: interval(features[name]) for name in units}
     spans = [
-        " to ".join(
-            NOT_REACHED if np.isinf(e[end]) else cell_text(e[end]) for end in (LOWER, UPPER)
-        )
+        " to ".join(_BEYOND if np.isinf(e[end]) else cell_text(e[end]) for end in (LOWER, UPPER))
         for e in ends.values()
     ]
     sentence = (
-        f"The middle person peaks at {peak}, {rise} after infection, and is undetectable {fall} "
-        f"later. In {INTERVAL:.0%} of people the peak is {spans[0]}, the days to it are "
-        f"{spans[1]}, and the days to clear are {spans[2]}.\n"
-        f"These are read off the fitted curves, followed to day {HORIZON:g}."
+        f"The median peak viral load is {peak}. It is reached {rise} after infection, and the "
+        f"virus becomes undetectable {fall} after the peak. Across {INTERVAL:.0%} of infections, "
+        f"the peak ranges from {spans[0]}{units['log10_peak']}, the time to peak from {spans[1]} "
+        f"days, and the time from peak to clearance from {spans[2]} days.\n"
+        f"These are read off each infection's own fitted curve, followed to day {HORIZON:g}."
     )
     if isinstance(run, MleRun):
-        sentence += " Maximum likelihood gives the middle person no interval."
+        sentence += " Maximum likelihood gives the medians no interval."
     if run.cohort.origin != "infection":
         sentence += " The day of infection was not observed, so days to the peak rest on the model."
     table = pd.DataFrame(

@@ -1,20 +1,21 @@
 """What covariates do to the rates, and through them to an infection's peak and duration."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from bayescov.model.covariates import Term, covariate_terms
-from bayescov.model.population import natural_values, trait_means, trait_shifts
+from bayescov.model.drawing import typical_person
+from bayescov.model.model import Model
+from bayescov.model.parts.covariates import Effects, Regression
 from bayescov.prediction.features import HORIZON, curve_features
 from bayescov.prediction.people import DRAWS, population_draws
 from bayescov.prediction.summary import interval_text
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding, Status
 from bayescov.report.intervals import interval
 from bayescov.run import HierarchicalRun, Run
+from bayescov.run.run import model_of
+from bayescov.solver import Floats
 
-FOLD_CHANGE, DAYS = "fold change", "difference in days"
+FOLD_CHANGE, ODDS_RATIO, DAYS = "fold change", "odds ratio", "difference in days"
 _INFECTION_DRAWS = 1000
 
 
@@ -22,56 +23,69 @@ def covariate_findings(run: Run) -> list[Finding]:
     """The effects on the rates, then on the infection; nothing for a run without covariates."""
     if not isinstance(run, HierarchicalRun):
         return []
-    terms = covariate_terms(run.settings, run.cohort)
-    on_rates = any(term.rate in run.settings.individual for term in terms)
-    return [_on_rates(run, terms), _on_infection(run, terms)] if on_rates else []
+    model = model_of(run)
+    regressions = [p.effects for p in model.parts if isinstance(p, Regression) and p.effects.terms]
+    if not regressions:
+        return []
+    findings = [_on_rates(run, regressions)]
+    on_curve = [
+        one for one in regressions if any(t.rate in run.settings.individual for t in one.terms)
+    ]
+    return findings + [_on_infection(run, model, effects) for effects in on_curve]
 
 
-def _row(contrast: str, quantity: str, measure: str, values: Any) -> dict[str, Any]:
-    unchanged = 1 if measure == FOLD_CHANGE else 0
+def _row(contrast: str, quantity: str, measure: str, values: Floats) -> dict[str, object]:
+    unchanged = 0 if measure == DAYS else 1
     increase = float(np.mean(values > unchanged)) if len(values) else np.nan
     labels = {"contrast": contrast, "quantity": quantity, "measure": measure}
     return {**labels, **interval(values), "probability of an increase": increase}
 
 
-def _on_rates(run: HierarchicalRun, terms: list[Term]) -> Finding:
-    folds = 10 ** population_draws(run, DRAWS)["effect"].values.T
-    pairs = [pair for pair in zip(terms, folds, strict=True) if pair[0].rate != "peak_day"]
-    table = pd.DataFrame([_row(term.contrast, term.rate, FOLD_CHANGE, f) for term, f in pairs])
-    clear = [
-        f"{term.contrast} multiplies {term.rate} by {interval_text(fold)}"
-        for (term, fold), lower, upper in zip(pairs, table[LOWER], table[UPPER], strict=True)
-        if not lower <= 1 <= upper
-    ]
+def _on_rates(run: HierarchicalRun, regressions: list[Effects]) -> Finding:
+    draws = population_draws(run, DRAWS)
+    rows = []
+    clear = []
+    for effects in regressions:
+        for term, effect in zip(effects.terms, draws[effects.name].values.T, strict=True):
+            if term.scale == "days":
+                measure, values, verb = DAYS, effect, "moves"
+            elif term.scale == "logit":
+                measure, values, verb = ODDS_RATIO, np.exp(effect), "multiplies the odds of"
+            else:
+                measure, values, verb = FOLD_CHANGE, 10**effect, "multiplies"
+            rows.append(_row(term.contrast, term.rate, measure, values))
+            ends = interval(effect)
+            if not ends[LOWER] <= 0 <= ends[UPPER]:
+                clear.append(f"{term.contrast} {verb} {term.rate} by {interval_text(values)}")
+    table = pd.DataFrame(rows)
     if clear:
         sentence = f"The {INTERVAL:.0%} interval excludes no change where {'; '.join(clear)}."
     else:
-        sentence = f"Every fold change's {INTERVAL:.0%} interval includes 1, which is no change."
+        sentence = f"Every effect's {INTERVAL:.0%} interval includes no change."
     sentence += " These are associations in this cohort, not necessarily causes."
     return Finding("covariate_rates", "Covariates: the rates", "info", sentence, table)
 
 
-def _on_infection(run: HierarchicalRun, terms: list[Term]) -> Finding:
-    settings, draws = run.settings, population_draws(run, _INFECTION_DRAWS)
-    shared, average = {n: draws[n].values for n in settings.shared}, trait_means(settings, draws)
+def _on_infection(run: HierarchicalRun, model: Model, effects: Effects) -> Finding:
+    draws = population_draws(run, _INFECTION_DRAWS)
+    terms = effects.terms
 
-    def typical_person(contrast: str | None) -> pd.DataFrame:
-        design = np.array([term.contrast == contrast for term in terms])
-        rates = natural_values(
-            settings, average + trait_shifts(settings, draws, terms, design), shared
-        )
-        features = curve_features(settings, rates | shared, run.cohort.assay)
+    def features_of(contrast: str | None) -> pd.DataFrame:
+        design = {
+            effects.design_name: np.array([term.contrast == contrast for term in terms], float)
+        }
+        features = curve_features(model, typical_person(model, draws, design).flattened())
         duration = features["days_to_peak"] + features["days_peak_to_undetectable"]
         return features.assign(duration=duration)
 
-    reference, rows, sentences, failed, cut = typical_person(None), [], [], 0, 0
+    reference, rows, sentences, failed, cut = features_of(None), [], [], 0, 0
     timings = {
         "days_to_peak": "days to peak",
         "duration": "days to undetectable",
         "infectious_days": "infectious days",
     }
     for contrast in dict.fromkeys(term.contrast for term in terms):
-        other = typical_person(contrast)
+        other = features_of(contrast)
         kept = ~(reference["failed"] | other["failed"])
         failed += int((~kept).sum())
         cut += int(np.isinf(reference["duration"] + other["duration"])[kept].sum())

@@ -65,11 +65,12 @@ def second_mode(points: Floats) -> NDArray[np.bool_] | None:
 
 
 def _curves(run: HierarchicalRun, id: str, second: NDArray[np.bool_]) -> pd.DataFrame:
-    draws, times = run.draws().sel(individual=[id]), curve_times(run.cohort.select([id]))
+    draws = run.draws()
+    times = curve_times(run.cohort.select([id]))
     tables = []
     for mode, members in enumerate(map(np.flatnonzero, (~second, second)), start=1):
         kept = draws.isel(draw=members[:: -(-len(members) // CURVE_DRAWS)])
-        tables.append(curve_bands(run, kept, times).assign(mode=mode))
+        tables.append(curve_bands(run, kept, [id], times).assign(mode=mode))
     return pd.concat(tables)
 
 

@@ -7,11 +7,12 @@ import xarray as xr
 from bayescov.analyses.fit.findings.population import individual_estimates
 from bayescov.cohort import Cohort
 from bayescov.evaluation.conventions import generator, named, once_a_run
-from bayescov.model.noise import SwabNoise
-from bayescov.model.predictive import expected_curves
+from bayescov.model.outputs.rna import SWABS
+from bayescov.prediction.people import infections_of
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding
 from bayescov.report.intervals import interval
 from bayescov.run import MleRun, Run
+from bayescov.run.run import model_of
 from bayescov.solver import Floats
 from bayescov.support.thinning import evenly
 
@@ -58,30 +59,28 @@ def curve_times(cohort: Cohort) -> Floats:
     return np.linspace(start, time.max() + 0.04 * (time.max() - start), _TIMES)
 
 
-def curve_bands(run: Run, draws: xr.Dataset, times: Floats) -> pd.DataFrame:
-    """For the people in `draws`: the curve, its credible band, and the band of a new swab.
+def curve_bands(run: Run, draws: xr.Dataset, ids: list[str], times: Floats) -> pd.DataFrame:
+    """For these people: the curve, its credible band, and the band of a new swab.
 
     None of them is cut off at the detection limit.
     """
-    curves = expected_curves(run.cohort, run.settings, draws, times)
+    model = model_of(run)
+    people = infections_of(model, run.cohort, draws, ids)
+    visits = people.grid(times)
+    law = model.rna.law(people, {SWABS: model.rna.planned(visits)}, people.log10_loads(visits))
+    repeated = law.only(np.arange(CURVE_DRAWS) % len(law.expected))
     # Evenly spread noise gives steadier bands than random noise would.
-    spread = generator(run, "bands").permutation(
-        np.linspace(0, 1, CURVE_DRAWS).clip(1e-3, 1 - 1e-3)
-    )
-    noise = SwabNoise.of(run.cohort, run.settings).quantiles(spread)
-    rows = np.arange(CURVE_DRAWS) % len(curves)
-    swabs = interval(curves[rows] + (noise[:, None] * draws["sigma"].values[rows])[..., None])
-    bands = interval(curves) | {f"swab {end}": swabs[end] for end in (LOWER, UPPER)}
-    ids = draws["individual"].values
+    levels = generator(run, "bands").permutation(np.linspace(0, 1, CURVE_DRAWS).clip(1e-3, 0.999))
+    swabs = interval(repeated.expected + repeated.sigma * repeated.noise.quantiles(levels[:, None]))
+    bands = interval(law.expected) | {f"swab {end}": swabs[end] for end in (LOWER, UPPER)}
     return pd.DataFrame(
-        {"id": ids.repeat(len(times)), "time": np.tile(times, len(ids))}
+        {"id": np.repeat(ids, len(times)), "time": np.tile(times, len(ids))}
         | {name: values.ravel() for name, values in bands.items()}
     )
 
 
 def fitted_curves(run: Run, ids: list[str]) -> pd.DataFrame:
-    draws = run.draws(CURVE_DRAWS).sel(individual=ids)
-    return curve_bands(run, draws, curve_times(run.cohort.select(ids)))
+    return curve_bands(run, run.draws(CURVE_DRAWS), ids, curve_times(run.cohort.select(ids)))
 
 
 @once_a_run

@@ -7,13 +7,13 @@ from scipy.stats import rankdata
 from bayescov.analyses.fit.findings.bins import days_in_words, time_bins
 from bayescov.cohort import NEGATIVE
 from bayescov.evaluation.conventions import FALSE_ALARM, generator, once_a_run
-from bayescov.model.noise import SwabNoise
-from bayescov.model.population import repeat_cohort
-from bayescov.model.predictive import expected_values
+from bayescov.model.drawing import repeat_cohort
+from bayescov.model.outputs.rna import SWABS
 from bayescov.prediction.people import population_draws
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding
 from bayescov.report.intervals import interval, quantiles
 from bayescov.run import HierarchicalRun
+from bayescov.run.run import model_of
 from bayescov.solver import Floats
 
 # Percentiles of viral load, so the 90th is a low cycle count.
@@ -24,13 +24,12 @@ _MOST_STUDIES, _FEWEST_STUDIES, _SIMULATED_SWABS = 500, 200, 2_000_000
 
 def _repeat_study(run: HierarchicalRun, count: int) -> tuple[Floats, Floats]:
     """Values and censoring codes (study, swab) of new people with the same times and covariates."""
-    cohort, settings, rng = run.cohort, run.settings, generator(run, "vpc")
+    model = model_of(run).with_outputs(SWABS)
+    rng = generator(run, "vpc")
     draws = population_draws(run, count)
     draws = draws.isel(draw=np.arange(count) % draws.sizes["draw"])
-    studies = repeat_cohort(cohort, settings, draws, rng)
-    expected = expected_values(cohort, settings, studies)
-    sigma = studies["sigma"].values[:, cohort.person]
-    return SwabNoise.of(cohort, settings).draw(expected, sigma, cohort.swabs["limit"], rng)
+    swabs = model.simulate(repeat_cohort(model, draws, rng), model.observed(run.cohort), rng)[SWABS]
+    return swabs["value"], swabs["censored"]
 
 
 def overall_p_value(summaries: Floats) -> float:

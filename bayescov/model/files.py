@@ -1,0 +1,87 @@
+"""Finding and reading settings files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bayescov.model.settings import HierarchicalSettings, MleSettings, Settings
+from bayescov.ode import System
+from bayescov.support.errors import InputError
+from bayescov.support.locations import bundled
+from bayescov.support.settings_file import read_toml, validate
+
+type ModelChoice = str | Path | Settings | None
+
+
+def parse_settings(content: Mapping[str, Any], source: object) -> Settings:
+    match content.get("method"):
+        case "mle":
+            return validate(MleSettings, content, source)
+        case "hierarchical":
+            return validate(HierarchicalSettings, content, source)
+    raise InputError(f'{source}: needs the key method = "mle" or method = "hierarchical".')
+
+
+def bundled_models() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(bundled("models").glob("*.toml"))}
+
+
+def _find(model: str | Path, folder: Path = Path()) -> Path:
+    shipped = bundled_models()
+    path = shipped[model] if isinstance(model, str) and model in shipped else folder / model
+    if not path.is_file():
+        names = ", ".join(shipped)
+        raise InputError(f"{model} is neither a settings file nor one of the models {names}.")
+    return path
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables are merged key by key, and anything else is replaced."""
+    content = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        content[key] = merged(base[key], value) if nested else value
+    return content
+
+
+def _remove(content: dict[str, Any], dotted: object, source: Path) -> None:
+    *tables, last = str(dotted).split(".")
+    table: object = content
+    for name in tables:
+        table = table.get(name) if isinstance(table, dict) else None
+    if not isinstance(table, dict) or last not in table:
+        raise InputError(f"{source}: without names {dotted}, which the model it is based on lacks.")
+    del table[last]
+
+
+def _content(path: Path, derived_from: tuple[Path, ...] = ()) -> dict[str, Any]:
+    """A file's keys, over those of the one that it is `based_on`, less what it does `without`."""
+    if path.resolve() in derived_from:
+        raise InputError(f"{path}: is based on itself, through based_on. Break the circle.")
+    content = read_toml(path)
+    base = content.pop("based_on", None)
+    unwanted = content.pop("without", [])
+    if not isinstance(base, str | None) or not isinstance(unwanted, list):
+        raise InputError(f"{path}: based_on is a model's name or path, and without a list of keys.")
+    inherited = {}
+    if base is not None:
+        try:
+            found = _find(base, path.parent)
+        except InputError as error:
+            raise InputError(f"{path}: based_on: {error}") from None
+        inherited = _content(found, (*derived_from, path.resolve()))
+        inherited.pop("name", None)
+    for key in unwanted:
+        _remove(inherited, key, path)
+    return merged(inherited, content)
+
+
+def read_settings(model: str | Path | Settings, system: System | None = None) -> Settings:
+    """A bundled model by name, or a settings file; `system` replaces the equations it names."""
+    if isinstance(model, MleSettings | HierarchicalSettings):
+        source = Path(model.name)
+        content = model.model_dump()
+    else:
+        source = _find(model)
+        content = {"name": source.stem} | _content(source)
+    return parse_settings(content | ({"system": system} if system else {}), source)

@@ -1,0 +1,1 @@
+"""What acts on people's parameters, starts and events. Each part is one file."""

@@ -1,0 +1,130 @@
+"""When each infection began, on the study's time axis."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from bayescov.cohort import Cohort
+from bayescov.cohort.origins import days_since_infection
+from bayescov.model.arrays import Array
+from bayescov.model.curves import INFECTION_DAY
+from bayescov.model.gaussians import Gaussian, Trait
+from bayescov.model.infections import Infections
+from bayescov.model.parts.part import Part, PartSettings
+from bayescov.model.priors import Bounds, PopulationRate
+from bayescov.model.variables import INDIVIDUAL, Variables
+from bayescov.ode import System
+from bayescov.ode.algebra import Expression
+from bayescov.support.settings_file import Section
+
+if TYPE_CHECKING:
+    from bayescov.model.settings import HierarchicalSettings
+
+PEAK_DAY = "peak_day"
+# Of a new person's day of infection, where the fit says nothing about it.
+VAGUE_SD = 2.5
+
+
+class BoundedInfectionDay(Section):
+    bounds: Bounds
+
+
+class InfectionDaySettings(PopulationRate, PartSettings):
+    days_before_first_positive: float = 3.0
+    days_before_symptoms: float = 5.0
+    # With this, the population is of the day of the peak, which is correlated with the rates.
+    days_to_peak: Expression | None = None
+    unless_known: bool = False
+
+    def expected(self, origin: str) -> float:
+        """The prior mean of the day on a time axis with this origin."""
+        leads = self.days_before_first_positive, self.days_before_symptoms
+        return self.pop_mean.mean - days_since_infection(origin, *leads)
+
+    def check(self, settings: "HierarchicalSettings") -> None:
+        settings.require_known("days_to_peak", self.days_to_peak or "0")
+
+    def adapt(self, settings: "HierarchicalSettings", cohort: Cohort) -> "HierarchicalSettings":
+        """A delay can be learnt only from known days of infection. Elsewhere it is held fixed."""
+        if not self.unless_known:
+            return settings
+        if cohort.origin == "infection":
+            return settings.without(INFECTION_DAY, PEAK_DAY)
+        if not isinstance(system := settings.system, System):
+            return settings
+        delays = sorted(system.sources(system.delay) & settings.individual.keys())
+        medians = {name: 10 ** settings.individual[name].pop_mean.mean for name in delays}
+        individual = {name: x for name, x in settings.individual.items() if name not in delays}
+        return settings.changed(constants=settings.constants | medians, individual=individual)
+
+
+@dataclass(frozen=True)
+class InfectionDay(Part):
+    """Without settings, time 0 of the fitted cohort was the day of infection."""
+
+    settings: InfectionDaySettings | BoundedInfectionDay | None
+    origin: str
+
+    def basis(self, cohort: Cohort) -> Literal["known", "fitted", "vague"]:
+        """Whether their days are fixed at 0, follow the fitted population, or have no guide."""
+        if self.settings is None:
+            return "known" if cohort.infection_day_assumed else "vague"
+        if cohort.origin == self.origin:
+            return "fitted"
+        return "known" if cohort.origin == "infection" else "vague"
+
+    @property
+    def _days_to_peak(self) -> str | None:
+        return getattr(self.settings, "days_to_peak", None)
+
+    def _population(self, variables: Variables, name: str) -> Gaussian:
+        prior = self.settings
+        assert isinstance(prior, InfectionDaySettings)
+        mean = variables.normal(f"{name}_mean", prior.expected(self.origin), prior.pop_mean.sd)
+        sd = variables.half_normal(f"{name}_sd", prior.pop_sd.sd)
+        return Gaussian.single(name, Trait(name, None, "day"), mean, sd)
+
+    def correlated(self, variables: Variables, cohort: Cohort) -> list[Gaussian]:
+        if self._days_to_peak and self.basis(cohort) == "fitted":
+            return [self._population(variables, PEAK_DAY)]
+        return []
+
+    def independent(self, variables: Variables, cohort: Cohort) -> list[Gaussian]:
+        basis = self.basis(cohort)
+        if basis == "vague":
+            mean = np.array(-days_since_infection(cohort.origin))
+            trait = Trait(INFECTION_DAY, None, "day")
+            return [Gaussian.single(INFECTION_DAY, trait, mean, np.array(VAGUE_SD))]
+        if basis == "fitted" and not self._days_to_peak:
+            return [self._population(variables, INFECTION_DAY)]
+        return []
+
+    def act(self, variables: Variables, cohort: Cohort, infections: Infections) -> Infections:
+        basis = self.basis(cohort)
+        if basis == "known":
+            return infections.with_values({INFECTION_DAY: 0.0})
+        if basis == "fitted" and self._days_to_peak:
+            day = infections[PEAK_DAY] - infections[self._days_to_peak]
+            infections = infections.with_values({INFECTION_DAY: day})
+        variables.record(INFECTION_DAY, infections[INFECTION_DAY], INDIVIDUAL)
+        return infections
+
+    def start(self, cohort: Cohort, rng: np.random.Generator) -> dict[str, Array]:
+        if not isinstance(self.settings, InfectionDaySettings):
+            return {}
+        if not self._days_to_peak:
+            day = rng.normal(self.settings.expected(cohort.origin), 0.3, len(cohort.ids))
+            return {INFECTION_DAY: np.minimum(day, cohort.first_positive_time - 0.5)}
+        highest = (cohort.assay.sign * cohort.swabs["value"]).groupby(cohort.person).idxmax()
+        day = rng.normal(cohort.swabs["time"].to_numpy()[highest], 0.5)
+        return {PEAK_DAY: day, f"{PEAK_DAY}_mean": day.mean(), f"{PEAK_DAY}_sd": day.std() + 0.1}
+
+    def caveats(self, cohort: Cohort) -> list[str]:
+        if self.basis(cohort) != "vague":
+            return []
+        return [
+            f"The fit says nothing about infection days counted from {cohort.origin}, so their "
+            f"prior is normal with mean {0 - days_since_infection(cohort.origin):g} and SD "
+            f"{VAGUE_SD:g} days."
+        ]
