@@ -69,7 +69,7 @@ def read_ids(table: Table, layout: Layout, marks: str) -> dict[int, str]:
                 f"the file is not UTF-8, so the id {shown(person)} may be misspelt. Name the "
                 "encoding, such as --encoding cp1252, or save the file as UTF-8.",
             )
-        spellings[re.sub(r"(?<![\d.])0+(?=\d)", "", label(person))].setdefault(person, row)
+        spellings[re.sub(r"(?<![\d.])0+(?=\d)|\.0+$", "", label(person))].setdefault(person, row)
     if alike := next((found for found in spellings.values() if len(found) > 1), None):
         table.warnings.append(
             f"The ids {listed(alike)} (rows {', '.join(map(str, alike.values()))} of "

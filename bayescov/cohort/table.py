@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayescov.cohort.cells import Cell, folded, number, shown, tidy
+from bayescov.cohort.cells import Cell, folded, letters, number, shown, tidy
 from bayescov.cohort.columns import find_column, header_score
 from bayescov.cohort.dates import is_date
 from bayescov.cohort.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_TITLE_ROWS
@@ -107,13 +107,13 @@ def _is_unit(cell: Cell) -> bool:
 
 
 def _take_units(table: Table) -> None:
-    """A first row that has no number, and units above columns of numbers."""
+    """A first row that has no number, and dashes alone or units above columns of numbers."""
     first, *others = table.rows
     cells = table.rows[first]
-    if any(number(cell) is not None or is_date(cell) for cell in cells):
+    if not others or any(number(cell) is not None or is_date(cell) for cell in cells):
         return
     below = others[:MAX_TITLE_ROWS]
-    if any(
+    if not any(map(letters, cells)) or any(
         _is_unit(cell)
         and folded(cell) != "n/a"
         and word_kind(cell) is None

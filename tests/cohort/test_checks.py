@@ -67,6 +67,7 @@ def test_labels_that_differ_in_spacing_or_case_are_one(read):
     assert cohort.arms["control"].tolist() == [True, True, False, False]
     chosen = read_cohort(CASES / "arm_spellings.csv", where="arm=No drug")
     assert (chosen.ids, chosen.covariates.shape[1]) == (["a", "b"], 0)
+    assert "'7', '7.0'" in read("id,day,cn\n7,1,20\n7.0,2,25\n").warnings[0]
     assert "'P 01', 'p1'" in read("id,day,cn\nP 01,1,20\np1,2,25\n").warnings[0]
 
 

@@ -57,6 +57,7 @@ def test_units_of_intervals(read, heading, cell, days):
     [
         ("symptom_hours", "", (24, 48, 72)),
         ("symptom_onset", ",,days,,days\n", (1, 2, 3)),
+        ("symptom_onset", "-,-,-,-,-\n", (1, 2, 3)),
         ("symptom_onset", "-,-,d,CN,h\n", (24, 48, 72)),
     ],
 )
