@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayescov.model.arrays import Random
-from bayescov.model.outputs.continuous import Scatter
+from bayescov.model.outputs.scatter import Scatter
 from bayescov.report.findings import INTERVAL
 from bayescov.report.intervals import interval
 from bayescov.solver import Floats

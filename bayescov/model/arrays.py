@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from bayescov.model.kalman.filter import filtered
 from bayescov.solver import Events, LoadSolver
 
 if TYPE_CHECKING:
@@ -82,6 +83,10 @@ class Arrays:
         copy = np.array(array)
         copy[..., positions] = new
         return copy
+
+    def filter_terms(self, degrees_of_freedom: float | None, *inputs: Array) -> Array:
+        """The log densities of `kalman.filter.filtered`."""
+        return filtered(degrees_of_freedom, *inputs).log_density
 
     def solve(
         self, solver: LoadSolver, parameters: Array, times: Array, edges: Array, events: Events

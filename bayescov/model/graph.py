@@ -14,6 +14,7 @@ from bayescov.cohort import Data
 from bayescov.model.arrays import Array, Arrays, Random
 from bayescov.model.choosing import read_problem, usable_swabs
 from bayescov.model.files import ModelChoice
+from bayescov.model.kalman.op import FilterOp
 from bayescov.model.model import Model
 from bayescov.model.outputs.output import Law, Output
 from bayescov.model.priors import Normal
@@ -62,6 +63,9 @@ class Tensors(Arrays):
 
     def replaced(self, array: Array, positions: Array, new: Array) -> Array:
         return pt.as_tensor(array)[positions].set(new)
+
+    def filter_terms(self, degrees_of_freedom: float | None, *inputs: Array) -> Array:
+        return FilterOp(degrees_of_freedom)(*inputs)
 
     def solve(
         self, solver: LoadSolver, parameters: Array, times: Array, edges: Array, events: Events

@@ -13,9 +13,9 @@ from bayescov.model.arrays import Array, Random
 from bayescov.model.curves import Curve, Values, Visits
 from bayescov.model.gaussians import Gaussian, Pooling
 from bayescov.model.infections import Infections
-from bayescov.model.outputs.continuous import Scatter
 from bayescov.model.outputs.output import Law, Output, Results
 from bayescov.model.outputs.rna import SWABS, Rna
+from bayescov.model.outputs.scatter import Scatter
 from bayescov.model.parts.part import Part
 from bayescov.model.population import Rates, completed_rates
 from bayescov.model.settings import HierarchicalSettings, Settings

@@ -40,6 +40,18 @@ EXTENDED = SCHUH.extended(
     constants={"d_B": 0.01, "d_W": 0.3},
 )
 
+# A late immune response, which takes all but exp(-late_strength) of what B still lacks. It is half
+# over `late_day` days after growth starts, and four fifths of it fall within a third of that.
+GENERAL = EXTENDED.extended(
+    name="general",
+    equations={"B": "(p_B * V + late_response) * (1 - B) - d_B * (B - B_thres) * B", "age": "1"},
+    definitions={
+        "lateness": "age / late_day",
+        "late_response": "8 * late_strength / late_day * lateness**7 / (1 + lateness**8)**2",
+    },
+    constants={"late_strength": 5},
+)
+
 # Nirmatrelvir's kinetics, from Esmaeili et al. 2024. Amounts are in
 # mg. `potency` is the half-maximal concentration in vitro, 0.0436 µM, over that in people.
 NIRMATRELVIR = EXTENDED.extended(
@@ -87,7 +99,7 @@ TARGET_CELL = define_system(
     infected=("I", "V"),
 )
 
-BUILT_IN = {s.name: s for s in (SCHUH, EXTENDED, NIRMATRELVIR, REFRACTORY, TARGET_CELL)}
+BUILT_IN = {s.name: s for s in (SCHUH, EXTENDED, GENERAL, NIRMATRELVIR, REFRACTORY, TARGET_CELL)}
 
 
 def find_system(system: str | System) -> System:

@@ -5,8 +5,9 @@ import numpy as np
 from bayescov.cohort import Cohort
 from bayescov.model.infections import Infections
 from bayescov.model.model import Model
-from bayescov.model.outputs.continuous import Continuous, Scatter
+from bayescov.model.outputs.continuous import Continuous
 from bayescov.model.outputs.output import Results
+from bayescov.model.outputs.scatter import Scatter
 
 
 def coming_results(

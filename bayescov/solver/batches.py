@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayescov.ode import System
-from bayescov.ode.catalogue import EXTENDED, SCHUH
+from bayescov.ode.catalogue import EXTENDED, GENERAL, SCHUH
 from bayescov.solver.driver import Floats, Integers, driver
 from bayescov.solver.events import Events, rows_of
 from bayescov.solver.kernel import load_kernel
@@ -17,7 +17,7 @@ def suits_single_precision(system: System) -> bool:
     """Only equations that are tested in it: others may take a small difference of large numbers."""
     return any(
         (system.equations, system.definitions) == (known.equations, known.definitions)
-        for known in (SCHUH, EXTENDED)
+        for known in (SCHUH, EXTENDED, GENERAL)
     )
 
 

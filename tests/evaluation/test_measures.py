@@ -9,8 +9,8 @@ from bayescov.cohort import NASAL
 from bayescov.evaluation.folds import assign_folds, mean_by_swab
 from bayescov.evaluation.scores import crps, score_swabs
 from bayescov.model.arrays import NUMPY
-from bayescov.model.outputs.continuous import Scatter
 from bayescov.model.outputs.noise import Noise, SwabNoise
+from bayescov.model.outputs.scatter import Scatter
 
 
 def test_crps_matches_the_gaussian_closed_form():

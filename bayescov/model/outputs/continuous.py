@@ -9,14 +9,22 @@ import numpy as np
 from pydantic import model_validator
 
 from bayescov.cohort import MEASURED, Assay, Cohort
-from bayescov.model.arrays import Array, Random
+from bayescov.model.arrays import Array
 from bayescov.model.curves import Visits
 from bayescov.model.gaussians import Gaussian, Trait
 from bayescov.model.infections import Infections
-from bayescov.model.outputs.noise import Noise, SwabNoise
-from bayescov.model.outputs.output import Law, Output, Results, empty_values
-from bayescov.model.priors import HalfNormal, LogNormal, Normal
+from bayescov.model.outputs.noise import Noise
+from bayescov.model.outputs.output import Output, Results, empty_values
+from bayescov.model.outputs.scatter import Scatter
+from bayescov.model.outputs.wandering import Wandering
+from bayescov.model.priors import Beta, HalfNormal, LogNormal, Normal
 from bayescov.model.variables import INDIVIDUAL, Variables
+from bayescov.support.settings_file import Section
+
+
+class Wander(Section):
+    share: Beta  # of sigma², that wanders
+    memory: Normal  # log10 of the days in which its correlation falls by the factor e
 
 
 class PopulationNoise(Noise):
@@ -24,52 +32,14 @@ class PopulationNoise(Noise):
     pop_sd: HalfNormal | None = None  # without it, everyone has the same sigma
     # The prior on log10 of the degrees of freedom, if they are to be estimated.
     tails: Normal | None = None
+    wander: Wander | None = None
 
     @model_validator(mode="after")
     def _check_tails(self) -> Self:
         if self.tails and self.distribution == "normal":
             raise ValueError('tails needs distribution = "student-t"')
-        return self
-
-
-@dataclass(frozen=True)
-class Scatter(Law):
-    """Results that are independent of each other."""
-
-    assay: Assay
-    settings: Noise
-    expected: Array
-    sigma: Array
-    censored: Array
-    limit: Array
-    degrees_of_freedom: "Array | None"
-
-    @property
-    def noise(self) -> SwabNoise:
-        return SwabNoise(self.assay, self.settings, self.xp, self.degrees_of_freedom)
-
-    def swabs(self, value: Array) -> Results:
-        return {"value": value, "censored": self.censored, "limit": self.limit}
-
-    def log_density(self, value: Array) -> Array:
-        return self.noise.log_likelihood(self.swabs(value), self.expected, self.sigma)
-
-    def errors(self, random: Random) -> Array:
-        return self.noise.errors(random, self.expected)
-
-    def draw(self, random: Random) -> Array:
-        return self.noise.report(self.expected + self.sigma * self.errors(random), self.limit)[0]
-
-    def results(self, value: Array) -> Results:
-        return {"value": value, "censored": self.noise.report(value, self.limit)[1]}
-
-    def only(self, draws: Array, rows: "Array | slice" = slice(None)) -> "Scatter":
-        """For some of the draws and results."""
-        kept = {n: (x[draws] if x.ndim > 1 else x)[..., rows] for n, x in self.arrays().items()}
-        return self.with_arrays(kept)
-
-    def given(self, value: Array, seen: Array, rng: np.random.Generator) -> "Scatter":
-        """Independent results that, over the draws, follow this law once the `seen` are known."""
+        if self.tails and self.wander:
+            raise ValueError("with wander the degrees of freedom are fixed; leave out tails")
         return self
 
 
@@ -120,6 +90,10 @@ class Continuous(Output):
         if priors.tails:
             name = f"{self.prefix}degrees_of_freedom"
             shared[name] = variables.log10_normal(name, priors.tails)
+        if priors.wander:
+            share, memory = f"{self.prefix}wander_share", f"{self.prefix}wander_memory"
+            shared[share] = variables.beta(share, *priors.wander.share)
+            shared[memory] = variables.log10_normal(memory, priors.wander.memory)
         infections = infections.with_shared(shared)
         variables.record(self._sigma, infections[self._sigma], INDIVIDUAL)
         return infections
@@ -141,7 +115,7 @@ class Continuous(Output):
             return infections[self.prefix + name][..., own["person"]]
 
         tails = self._priors and self._priors.tails
-        return Scatter(
+        law = Scatter(
             xp=infections.xp,
             assay=self.assay,
             settings=self.settings,
@@ -151,3 +125,12 @@ class Continuous(Output):
             limit=own["limit"],
             degrees_of_freedom=by_result("degrees_of_freedom") if tails else None,
         )
+        if not (self._priors and self._priors.wander):
+            return law
+        xp = infections.xp
+        person, time = xp.asarray(own["person"]), xp.asarray(own["time"])
+        before = xp.maximum(xp.arange(person.shape[0]) - 1, 0)
+        follows = xp.equal(person, person[before]) & (xp.arange(person.shape[0]) > 0)
+        gap = xp.where(follows, time - time[before], 0.0)
+        kept = xp.where(follows, xp.exp(-gap / by_result("wander_memory")), 0.0)
+        return Wandering(**vars(law), share=by_result("wander_share"), kept=kept)

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from bayescov.model.settings import HierarchicalSettings
 
 MECHANISMS = ("escape", "recall", "infectivity")
+WANING = "waning"
 # On these days a millionth of a virion is taken for none, and the solver can stride on.
 _FADING_DAYS = (25.0, 32.0, 40.0, 50.0, 70.0, 100.0, 150.0)
 _TRACE = 1e-6
@@ -98,6 +99,9 @@ class ReinfectionSettings(Immunity, PartSettings):
     infectivity: Normal
     # The prior on the correlation between a person's rates in two infections.
     repeatability: Beta = (2.0, 2.0)
+    # The prior on log10 of the parameter `waning_on` between infections, where intervals are known.
+    waning: Normal | None = None
+    waning_on: str = "d_B"
     optional: bool = False  # left out where the data have no later infections
 
     def check(self, settings: "HierarchicalSettings") -> None:
@@ -105,11 +109,16 @@ class ReinfectionSettings(Immunity, PartSettings):
         lacking = [need for need in self.missing_from(system) if "infected" not in need]
         if self.recall_on not in system.parameters:
             lacking.append(f"a parameter {self.recall_on}")
+        if self.waning and self.waning_on not in system.parameters:
+            lacking.append(f"a parameter {self.waning_on}")
         if lacking:
             raise ValueError(f"[reinfection] needs equations with {' and '.join(lacking)}")
 
     def adapt(self, settings: "HierarchicalSettings", cohort: Cohort) -> "HierarchicalSettings":
-        if Links.of(cohort).later.any():
+        links = Links.of(cohort)
+        if self.waning and links.later.any() and not np.isfinite(links.interval[links.later]).any():
+            return settings.changed(reinfection=self.model_copy(update={"waning": None}))
+        if links.later.any():
             return settings
         if self.optional:
             return settings.without("reinfection", *MECHANISMS)
@@ -198,7 +207,8 @@ class Reinfection(Regression):
         curve = self.settings.restartable(self.first_curve)
         system = curve.system
         fading = {s: f"max({s} - {_TRACE}, 0)" for s in {*system.seeded, *system.measured}}
-        return curve.extended(events={"fade": dict(sorted(fading.items()))})
+        waning = [self.settings.waning_on] if self.settings.waning else []
+        return curve.extended(*waning, events={"fade": dict(sorted(fading.items()))})
 
     def left_by(self, earlier: Infections, interval: Floats | None) -> dict[str, Array]:
         """The carried states, so many days after these infections; without treatment."""
@@ -206,7 +216,8 @@ class Reinfection(Regression):
             return self.settings.settled(self.first_curve, earlier)
         curve = self._fading_curve
         fading = Events.of(curve.system, earlier.count, [Event("fade", t) for t in _FADING_DAYS])
-        values = earlier.with_values({INFECTION_DAY: 0.0}).values
+        waning = {self.settings.waning_on: earlier[WANING]} if self.settings.waning else {}
+        values = earlier.with_values({INFECTION_DAY: 0.0, **waning}).values
         visits = Visits.of(np.arange(earlier.count), interval, earlier.count)
         return {s: curve.state(s, earlier.xp, values, visits, fading) for s in curve.system.carried}
 
@@ -225,6 +236,9 @@ class Reinfection(Regression):
         natural["escape"] = xp.sigmoid(mechanisms["escape"])
         naive = {_start_of(s): self.first_curve.value_of(s, infections.own, xp) for s in states}
         infections = infections.with_values(natural | naive)
+        if self.settings.waning:
+            waning = variables.log10_normal(WANING, self.settings.waning)
+            infections = infections.with_shared({WANING: waning})
 
         stand_ins = self.as_first(infections)
         for rows in links.groups():

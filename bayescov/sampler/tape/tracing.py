@@ -18,6 +18,7 @@ from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
 from pytensor.tensor.math import Dot
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 
+from bayescov.model.kalman.op import FilterOp
 from bayescov.sampler.tape import player as op
 from bayescov.sampler.tape.compiled import compiled_tape
 from bayescov.sampler.tape.recorder import ONE, ZERO, Recorder
@@ -144,6 +145,10 @@ class _Tracer:
         if isinstance(kind, basic.Join):
             return np.concatenate([slots(value) for value in values], axis=kind.axis)
 
+        if isinstance(kind, FilterOp) and not isinstance(values[-1], _Slots):
+            rows = [slots(value) for value in values[:-1]]
+            return self.recorder.call(kind.for_batches(values[-1]), rows, rows[0].shape)
+
         changing = isinstance(kind, subtensor.IncSubtensor | subtensor.AdvancedIncSubtensor)
         varying = 2 if changing or isinstance(kind, CohortSolve) else 1
         arrays, fixed = [slots(value) for value in values[:varying]], values[varying:]
@@ -196,8 +201,12 @@ class _Tracer:
             return np.broadcast_arrays(*arguments)[-1]
         if (function := _ufunc(scalar)) is None or after != "float64":
             raise _UntraceableError
-        arguments = list(np.broadcast_arrays(*arguments))
-        return self.recorder.call(function, arguments, arguments[0].shape)
+        operands = np.array(np.broadcast_arrays(*arguments))
+        distinct, which = np.unique(
+            operands.reshape(len(operands), -1), axis=1, return_inverse=True
+        )
+        results = self.recorder.call(function, list(distinct), distinct.shape[1:])
+        return results[which].reshape(operands.shape[1:])
 
     def _reduced(self, node: Apply, slots: Integers) -> Integers:
         kind, axes = type(node.op.scalar_op), node.op.axis
