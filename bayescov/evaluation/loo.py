@@ -6,11 +6,11 @@ from arviz_stats.base import array_stats
 from scipy.special import log_softmax, logsumexp
 
 from bayescov.evaluation.conventions import generator, named, once_a_run
+from bayescov.model.outputs.rna import SWABS
 from bayescov.report.findings import Finding, Status
 from bayescov.run import HierarchicalRun
 from bayescov.solver import Floats
 
-SWABS = "swabs"  # the output that every run has
 _ROWS_AT_ONCE = 256
 # An observation whose likelihood varies by less than this share between draws, such as a routine
 # late negative, hardly moves the posterior. Pareto k ignores scale, so it would mean nothing there.

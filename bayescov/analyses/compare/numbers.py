@@ -12,7 +12,8 @@ from bayescov.analyses.compare.matching import Runs, common_swabs, every_swab, o
 from bayescov.cohort import Cohort
 from bayescov.evaluation.conventions import named
 from bayescov.evaluation.folds import assign_folds, fit_without, fold_remark, from_first_positive
-from bayescov.evaluation.loo import SWABS, pareto_k_limit, pointwise_loo
+from bayescov.evaluation.loo import pareto_k_limit, pointwise_loo
+from bayescov.model.outputs.rna import SWABS
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.prediction.newcomers import given_swabs
 from bayescov.report.findings import Finding, Status
@@ -111,7 +112,8 @@ def _fold(
     seed: int,
 ) -> Arrays:
     population, r_hat = fit_without(cohort, settings, held_out, draws, seed)
-    newcomers = given_swabs(population, scored, np.random.default_rng(seed))
+    of_viral_loads = replace(population, model=population.model.with_outputs(SWABS))
+    newcomers = given_swabs(of_viral_loads, scored, np.random.default_rng(seed))
     return {
         "id": scored.ids,
         "score": newcomers.log_evidence,
@@ -131,8 +133,7 @@ def by_person(runs: Runs, folds: int, draws: int | None, seed: int, jobs: Jobs) 
     work = {}
     for m, run in enumerate(runs.values()):
         cohort = from_first_positive(run.cohort) if realigned else run.cohort
-        swabs = cohort.swabs[swab_keys(run).isin(common)]
-        scored = replace(cohort, swabs=swabs, outputs=pd.DataFrame())
+        scored = replace(cohort, swabs=cohort.swabs[swab_keys(run).isin(common)])
         for i, group in enumerate(groups):
             held_out = list(owner.index[owner.isin(group)])  # with all their infections
             fold = cohort, run.settings, held_out, scored.select(held_out), draws, seed + i

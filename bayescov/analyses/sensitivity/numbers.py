@@ -13,6 +13,7 @@ from bayescov.evaluation.power_scaling import (
     sensitivities,
     with_densities,
 )
+from bayescov.model.drawing import population_only
 from bayescov.ode import Formula
 from bayescov.prediction.exposure import PAPER_VARIANTS, Variant, missing_for_reinfection, outcomes
 from bayescov.prediction.features import HORIZON, curve_features, key_features
@@ -78,9 +79,7 @@ def power_scaling(values: pd.DataFrame, log_prior: Floats, log_likelihood: Float
 def prior_sensitivity(run: Run, seed: int) -> Finding:
     if not isinstance(run, HierarchicalRun):
         raise InputError("Only a run of fit-hierarchical has priors.")
-    population, log_prior, log_likelihood = with_densities(
-        run, run.posterior.drop_dims(["individual", "host"], errors="ignore")
-    )
+    population, log_prior, log_likelihood = with_densities(run, population_only(run.posterior))
     if population.sizes["draw"] < FEWEST_DRAWS:
         raise InputError(
             f"Power-scaling needs {FEWEST_DRAWS} draws or more; fit again with more --draws."

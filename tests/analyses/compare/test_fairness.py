@@ -1,17 +1,21 @@
 """Runs are scored on the same observations, and held-out people stay out of training."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 import simulated
+import xarray as xr
 
 import bayescov
 from bayescov.analyses.compare import matching, numbers
 from bayescov.evaluation.running import Check
 from bayescov.model.choosing import choose_settings, usable_swabs
+from bayescov.model.model import Model
 from bayescov.model.settings import HierarchicalSettings
+from bayescov.prediction.newcomers import Population
 from bayescov.support.jobs import Jobs
 
 
@@ -71,6 +75,22 @@ def test_swabs_that_one_model_cannot_predict_are_counted_in_the_first_line(as_if
     finding = numbers.by_person(matching.comparable(runs), 2, None, 1, Jobs())
     assert "8 swabs from day 0 or before are not scored" in finding.sentence.splitlines()[0]
     assert [len(scored.swabs) for _, scored in folds] == [28] * 4
+
+
+def test_held_out_people_are_scored_on_their_viral_loads_alone(monkeypatch):
+    table = simulated.cultured(2, seed=1)
+    cohort = bayescov.read_cohort(table, **simulated.OPTIONS, culture="grown")
+    settings = choose_settings(HierarchicalSettings, "extended", cohort)
+    model = Model.of(cohort, settings)
+    assert len(model.outputs) == 2
+
+    def outputs_scored(population, people, rng):
+        names = [output.name for output in population.model.outputs]
+        return SimpleNamespace(log_evidence=names, effective_draws=1e3)
+
+    monkeypatch.setattr(numbers, "fit_without", lambda *_: (Population(model, xr.Dataset()), 1.0))
+    monkeypatch.setattr(numbers, "given_swabs", outputs_scored)
+    assert numbers._fold(cohort, settings, cohort.ids, cohort, None, 1)["score"] == ["swabs"]
 
 
 def test_a_persons_infections_are_held_out_and_counted_together(as_if_fitted, folds):

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import special, stats
 
 import bayescov
+from bayescov import plots
 from bayescov.analyses.fit.findings.misfit import misfit
 from bayescov.analyses.fit.findings.mle import identifiability, multi_start, on_bounds
 from bayescov.analyses.fit.findings.people import fitted_curves
@@ -73,8 +74,8 @@ def test_a_further_output_is_cross_validated_and_power_scaled(example_posterior,
         arviz_stats.loo(tree, var_name="culture").elpd, abs=0.02
     )
     assert list(residuals(cultured).table["output"]) == ["swabs", "culture"]
-    assert len(bayescov.plots.plot_loo_pit(cultured).axes) == 2
-    assert len(bayescov.plots.plot_pareto_k(cultured).axes) == 2
+    assert len(plots.plot_loo_pit(cultured).axes) == 2
+    assert len(plots.plot_pareto_k(cultured).axes) == 2
 
     summed = tree["log_likelihood"]["swabs"].astype(float).sum("swab")
     summed += added["log_likelihood"].sum("culture_test")
@@ -139,22 +140,26 @@ def test_the_summary_table_agrees_with_the_stopping_rule(example_posterior):
     assert slowest["mean"] == pytest.approx(float(own.mean()))
 
 
-def test_only_a_chain_that_keeps_apart_leaves_the_rank_envelope(example_posterior):
+@pytest.mark.parametrize("chains", [2, 4])
+def test_only_a_chain_that_keeps_apart_leaves_the_rank_envelope(
+    example_posterior, reshaped, chains
+):
     def leaves(run):
-        ax = bayescov.plots.plot_ranks(run).axes[0]
+        ax = plots.plot_ranks(run).axes[0]
         reach = np.abs(ax.collections[0].get_paths()[0].vertices[:, 1]).max()
         return max(np.abs(line.get_ydata()).max(initial=0) for line in ax.lines) > reach
 
     def apart(means):
         return means + means.std(["chain", "draw"]) * (means["chain"] == 0)
 
-    assert not leaves(example_posterior)
-    assert leaves(with_variable(example_posterior, "posterior", "pop_mean", apart))
+    run = reshaped(example_posterior, ["a"], chains)
+    assert not leaves(run)
+    assert leaves(with_variable(run, "posterior", "pop_mean", apart))
 
 
 def test_forest_rows_are_the_intervals_of_the_people_whom_they_name(example_posterior, reshaped):
     run = reshaped(example_posterior, ["z", "a", "m"], 2, 200)
-    ax = bayescov.plots.plot_people(run).axes[0]
+    ax = plots.plot_people(run).axes[0]
     rows = {line.get_ydata()[0]: line.get_xdata() for line in ax.lines if len(line.get_xdata())}
     assert len(rows) == 3
     for position, label in zip(ax.get_yticks(), ax.get_yticklabels(), strict=True):

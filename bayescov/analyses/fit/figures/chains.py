@@ -94,6 +94,9 @@ def plot_ranks(run: RunOrFolder) -> Figure:
         method="envelope",
         envelope_prob=ENVELOPE,
         thin=False,
+        # ArviZ's joint envelope holds every possible curve of 2 or 3 chains, and seldom those of
+        # 8 that agree. One chain's envelope is the same for 4, and near its level for the others.
+        stats={"ecdf_pit": {"n_chains": 1}},
         plot_collection=_by_chain(draws, panels),
         visuals={
             "ecdf_lines": {"width": 0.9},

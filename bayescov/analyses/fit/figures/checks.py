@@ -14,7 +14,8 @@ from bayescov.analyses.fit.findings.residuals import residuals
 from bayescov.analyses.fit.findings.vpc import FRACTION_NEGATIVE, predictive_check
 from bayescov.cohort import MEASURED, NEGATIVE, SATURATED, UNQUANTIFIED
 from bayescov.evaluation.conventions import FALSE_ALARM
-from bayescov.evaluation.loo import SWABS, left_out, pareto_k_limit
+from bayescov.evaluation.loo import left_out, pareto_k_limit
+from bayescov.model.outputs.rna import SWABS
 from bayescov.report.arviz import arviz_settings, on_axes
 from bayescov.report.findings import INTERVAL, LOWER, UPPER
 from bayescov.report.panels import SMALL, Panels, RunOrFolder, run_of, short, title

@@ -7,7 +7,8 @@ from scipy import special, stats
 
 from bayescov.analyses.fit.findings.bins import time_bins
 from bayescov.evaluation.conventions import FALSE_ALARM, once_a_run
-from bayescov.evaluation.loo import SWABS, left_out
+from bayescov.evaluation.loo import left_out
+from bayescov.model.outputs.rna import SWABS
 from bayescov.report.findings import Finding
 from bayescov.run import HierarchicalRun
 from bayescov.solver import Floats
