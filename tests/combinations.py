@@ -35,6 +35,8 @@ CASES = {name: (name, {}, set()) for name in BUNDLED} | {
     "reinfection": ("reinfection", {}, {"later"}),
     "trial": ("trial", {}, {"arms"}),
     "trial-kinetics": ("trial-kinetics", {}, {"arms", "doses"}),
+    "clearance": ("clearance", {}, {"arms", "doses", "gene"}),
+    "general trial": ("general", {}, {"arms", "doses"}),
     "cultures": ("extended", {}, {"tests", "unknown day"}),
     "lines with cultures": ("piecewise-linear", {}, {"tests"}),
     "later with cultures": (
@@ -74,6 +76,8 @@ def table_for(features):
     if "tests" in features:
         table["grown"] = np.resize(["500", "negative", "", "40"], len(table))
         table["strip"] = np.resize(["positive", "negative", ""], len(table))
+    if "gene" in features:
+        table["human"] = np.resize([24.0, 27.5, np.nan, 30.0, 26.0], len(table))
     if "doses" in features:
         doses = pd.DataFrame({"time": np.arange(2, 6, 0.5), "AMT": 300.0})
         table = pd.concat([table, people.query("arm != 'placebo'").merge(doses, how="cross")])
@@ -87,6 +91,8 @@ def read(table, features, **options):
         options = {"arm": "arm", "control": "placebo"} | options
     if "tests" in features:
         options |= {"culture": "grown", "culture_limit": 10, "antigen": "strip"}
+    if "gene" in features:
+        options |= {"control_gene": "human"}
     if "unknown day" in features:
         options = {"origin": "symptoms"} | options
     elif "doses" in features:

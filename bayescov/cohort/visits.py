@@ -3,9 +3,20 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayescov.cohort.assay import MEASURED
 from bayescov.cohort.cohort import Cohort
+
+
+def opens_visit(cohort: Cohort, days: float) -> NDArray[np.bool_]:
+    """Which swabs are the first of a visit. The rest of it are within `days` of that."""
+    first = np.zeros(len(cohort.swabs), bool)
+    person, began = -1, 0.0
+    for i, (who, time) in enumerate(zip(cohort.person, cohort.swabs["time"], strict=True)):
+        if who != person or time - began > days:
+            person, began, first[i] = who, time, True
+    return first
 
 
 def visit_means(cohort: Cohort, days: float) -> Cohort:
@@ -13,11 +24,8 @@ def visit_means(cohort: Cohort, days: float) -> Cohort:
 
     Censored swabs count at their limit, and a visit is censored if all are, in the same way.
     """
-    swabs, first = cohort.swabs, np.zeros(len(cohort.swabs), bool)
-    person, began = -1, 0.0
-    for i, (who, time) in enumerate(zip(cohort.person, swabs["time"], strict=True)):
-        if who != person or time - began > days:
-            person, began, first[i] = who, time, True
+    swabs = cohort.swabs
+    first = opens_visit(cohort, days)
     if first.all():
         return cohort
     visits = swabs.groupby(first.cumsum())

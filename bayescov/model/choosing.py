@@ -4,9 +4,14 @@ from bayescov.cohort import NEGATIVE, Cohort, Data, read_cohort
 from bayescov.cohort.visits import visit_means
 from bayescov.model.files import ModelChoice, read_settings
 from bayescov.model.outputs.noise import BoundedNoise
+from bayescov.model.parts.treatment import Treatment, trial_days
 from bayescov.model.settings import HierarchicalSettings, MleSettings, Settings
 from bayescov.ode import System
 from bayescov.support.errors import InputError
+
+# A curve from the first dose takes baseline swabs of the day before, and suits about a week.
+_DAYS_BEFORE_DOSE = 1.0
+_STRAIGHT_DAYS = 8.5
 
 
 def choose_settings[S: (MleSettings, HierarchicalSettings)](
@@ -21,7 +26,8 @@ def choose_settings[S: (MleSettings, HierarchicalSettings)](
             f"The model {settings.name} is for fit-{settings.method}; use that command, "
             f"or a model such as {default}."
         )
-    if settings.infection_day is None and not cohort.infection_day_assumed:
+    infected_on_day_0 = settings.infection_day is None and not settings.starts_at_first_dose
+    if infected_on_day_0 and not cohort.infection_day_assumed:
         raise InputError(
             f"The model {settings.name} takes time 0 as the day of infection, but {cohort.name} "
             f"counts from {cohort.origin}. Use {default}-onset, or add [infection_day] to the "
@@ -37,7 +43,7 @@ def read_problem[S: (MleSettings, HierarchicalSettings)](
     return cohort, choose_settings(kind, model, cohort, system)
 
 
-def unused_data(cohort: Cohort, settings: Settings) -> list[str]:
+def _unused_data(cohort: Cohort, settings: Settings) -> list[str]:
     """A sentence for each thing in the data that the model has no part for."""
     later = cohort.infections["number"] > 1
     results = sorted(set(cohort.outputs["output"]) - set(getattr(settings, "outputs", ())))
@@ -45,11 +51,40 @@ def unused_data(cohort: Cohort, settings: Settings) -> list[str]:
         f"The model {settings.name} {what}; see --model {model}."
         for present, table, what, model in (
             (later.any(), "reinfection", "takes every infection for a first one", "reinfection"),
-            (cohort.treated_arms, "treatment", "takes no account of treatment", "trial"),
+            (cohort.treated_arms, "treatment", "takes no account of treatment", "general"),
             (results, "", f"does not use the {' or '.join(results)} results", "extended"),
         )
         if present and not getattr(settings, table, None)
     ]
+
+
+def model_warnings(cohort: Cohort, settings: Settings) -> list[str]:
+    """What anyone who reads results of this model on these data has to know."""
+    messages = _unused_data(cohort, settings)
+    if not isinstance(settings, HierarchicalSettings):
+        return messages
+    treatment = settings.treatment
+    if treatment and not treatment.period and Treatment.of(cohort, settings).has_events:
+        messages.append(
+            f"The intervals of the model {settings.name} lean towards harm: it takes a misfit that "
+            "all arms share for an effect of treatment. Use --model general or --model clearance."
+        )
+    if settings.starts_at_first_dose and (last := trial_days(cohort).max()) > _STRAIGHT_DAYS:
+        messages.append(
+            f"The model {settings.name} is fitted to swabs up to {last:.0f} days after the first "
+            "dose, but the fall slows after the first week. Give the protocol's --last-day."
+        )
+    return messages
+
+
+def _from_first_dose(cohort: Cohort) -> Cohort:
+    early = trial_days(cohort) < -_DAYS_BEFORE_DOSE
+    if early.all():
+        raise InputError(f"Every swab of {cohort.name} precedes the first dose. Check the times.")
+    usable = cohort.without(early, "over a day before the first dose, where the model begins")
+    if lost := len(cohort.ids) - len(usable.ids):
+        return usable.warn(f"{lost} of the people have no swab from the first dose on.")
+    return usable
 
 
 def usable_swabs(cohort: Cohort, settings: Settings, day_known: bool | None = None) -> Cohort:
@@ -57,10 +92,12 @@ def usable_swabs(cohort: Cohort, settings: Settings, day_known: bool | None = No
 
     `day_known` says whether they were infected on day 0; by default, as the settings have it.
     """
-    for message in unused_data(cohort, settings):
+    for message in model_warnings(cohort, settings):
         cohort = cohort if message in cohort.warnings else cohort.warn(message)
     if hours := getattr(settings.noise, "visit_hours", None):
         cohort = visit_means(cohort, hours / 24)
+    if settings.starts_at_first_dose:
+        return _from_first_dose(cohort)
     if not (settings.infection_day is None if day_known is None else day_known):
         return cohort
     time = cohort.swabs["time"]

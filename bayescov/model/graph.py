@@ -19,6 +19,7 @@ from bayescov.model.model import Model
 from bayescov.model.outputs.output import Law, Output
 from bayescov.model.priors import Normal
 from bayescov.model.settings import HierarchicalSettings
+from bayescov.model.student import student_log_cdf
 from bayescov.model.variables import Dims, Variables, narrowed
 from bayescov.ode import System
 from bayescov.solver import Events, LoadSolver
@@ -50,7 +51,7 @@ class Tensors(Arrays):
         return pt.log(pt.erfcx(x) / 2) - x * x
 
     def student_log_cdf(self, degrees_of_freedom: Array | float, z: Array) -> Array:
-        return pm.logcdf(pm.StudentT.dist(degrees_of_freedom), z)
+        return student_log_cdf(self, pt.as_tensor(degrees_of_freedom, dtype="float64"), z)
 
     def asarray(self, x: Array) -> Array:
         return pt.as_tensor(x)

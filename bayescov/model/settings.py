@@ -20,6 +20,7 @@ from bayescov.model.outputs.noise import BoundedNoise
 from bayescov.model.outputs.output import Output, OutputSettings, parse_output
 from bayescov.model.outputs.rna import SwabSettings
 from bayescov.model.parts.covariates import Covariate, Covariates
+from bayescov.model.parts.first_dose import FirstDose
 from bayescov.model.parts.infection_day import (
     PEAK_DAY,
     BoundedInfectionDay,
@@ -67,6 +68,10 @@ class _Settings(Section):
     def immunity(self) -> Immunity:
         return Immunity()
 
+    @property
+    def starts_at_first_dose(self) -> bool:
+        return False
+
     @model_validator(mode="after")
     def _check_parameters(self) -> Self:
         listed = [*self.varying, *self.constants]
@@ -81,7 +86,15 @@ class _Settings(Section):
             return FormulaCurve(self.system, self.varying, self.constants)
         return OdeCurve(self.system, self.varying, self.constants, tolerance)
 
+    def require_whole_infection(self, purpose: str) -> None:
+        if self.starts_at_first_dose:
+            raise InputError(
+                f"{purpose} needs the whole course of an infection, and the model {self.name} "
+                "only has the days after the first dose. Use the model general."
+            )
+
     def ode(self, purpose: str) -> System:
+        self.require_whole_infection(purpose)
         if isinstance(self.system, Formula):
             raise InputError(
                 f"{purpose} needs differential equations, and the model {self.name} is a curve "
@@ -125,6 +138,7 @@ class HierarchicalSettings(_Settings):
     derived: dict[str, Expression] = {}
     lkj_eta: PositiveFloat = 2.0
     noise: SwabSettings
+    days_from: Literal["infection", "first-dose"] = "infection"  # where a formula's t is 0
     infection_day: InfectionDaySettings | None = None
     covariates: tuple[Covariate, ...] = ()
     reinfection: ReinfectionSettings | None = None
@@ -151,7 +165,14 @@ class HierarchicalSettings(_Settings):
             yield Reinfection.of(cohort, self)
         if self.treatment:
             yield Treatment.of(cohort, self)
-        yield InfectionDay(self.infection_day, cohort.origin)
+        if self.starts_at_first_dose:
+            yield FirstDose.of(cohort)
+        else:
+            yield InfectionDay(self.infection_day, cohort.origin)
+
+    @property
+    def starts_at_first_dose(self) -> bool:
+        return self.days_from == "first-dose"
 
     def further_outputs(self, cohort: Cohort) -> Iterator[Output]:
         for name, table in self.outputs.items():
@@ -217,6 +238,11 @@ class HierarchicalSettings(_Settings):
     def _check_tables(self) -> Self:
         for name, text in self.derived.items():
             self.require_known(name, text)
+        if self.starts_at_first_dose:
+            if self.infection_day or isinstance(self.system, System):
+                raise ValueError('days_from = "first-dose" needs a formula, and no [infection_day]')
+            if not self.treatment or self.treatment.optional:
+                raise ValueError('days_from = "first-dose" needs [treatment], and not optional')
         for table in self._tables:
             table.check(self)
         return self

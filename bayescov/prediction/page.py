@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from bayescov.model.choosing import unused_data
+from bayescov.model.choosing import model_warnings
 from bayescov.report.findings import INTERVAL, Finding, Status
 from bayescov.report.page import Illustration, Section, write_page
 from bayescov.run import Run
@@ -43,7 +43,7 @@ def write_estimates(
 
 
 def trust_in(run: Run) -> Finding:
-    unused = unused_data(run.cohort, run.settings)
-    sentence = " ".join(["The fit converged." if run.converged else run.verdict, *unused])
-    status: Status = "info" if run.converged and not unused else "warn"
+    cautions = model_warnings(run.cohort, run.settings)
+    sentence = " ".join(["The fit converged." if run.converged else run.verdict, *cautions])
+    status: Status = "info" if run.converged and not cautions else "warn"
     return Finding("basis", "What this rests on", status, sentence)

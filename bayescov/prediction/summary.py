@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescov.model.choosing import unused_data
+from bayescov.model.choosing import model_warnings
 from bayescov.prediction.course import Course, Flags
 from bayescov.prediction.people import People
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding, Status, cell_text
@@ -97,7 +97,7 @@ def basis(
     whom = " and ".join(people.description for people in groups)
     sentences = [f"From the model {run.settings.name} fitted to the {data}, for {whom}."]
     sentences += groups[0].model.scope() if scope is None else scope
-    sentences += unused_data(run.cohort, run.settings)
+    sentences += model_warnings(run.cohort, run.settings)
     if not run.converged:
         sentences.insert(0, "The fit had NOT CONVERGED, so do not rely on these predictions.")
     if isinstance(run, MleRun):

@@ -23,6 +23,7 @@ from bayescov.sampler.tape.tracing import record
 every_case = pytest.mark.parametrize("case", CASES)
 TRIALS = [case for case, (_, _, features) in CASES.items() if "arms" in features]
 TRIALS.remove("an ungated parameter by arm")
+TRIALS.remove("clearance")  # it follows the allocation, whatever was taken
 TIMES = np.linspace(0.25, 20, 30)
 
 
@@ -65,7 +66,8 @@ def test_saved_draws_give_the_pymc_models_densities(case):
 def test_each_persons_predicted_course_is_their_fitted_curve(case):
     model, draws = study(case)
     cohort = model.cohort
-    fitted = model.swab_law(model.infections(cohort, draws), cohort).expected
+    usual_swabs = replace(cohort, swabs=cohort.swabs.drop(columns="control_gene", errors="ignore"))
+    fitted = model.swab_law(model.infections(cohort, draws), usual_swabs).expected
     for i, id in enumerate(cohort.ids):
         one = infections_of(model, cohort, on_natural_scale(draws), [id])
         times = cohort.swabs["time"].to_numpy()[cohort.person == i]
@@ -85,7 +87,7 @@ def test_a_shift_of_the_time_origin_changes_nothing(case):
         arms=cohort.arms.assign(start=cohort.arms["start"] + shift, end=cohort.arms["end"] + shift),
         doses=cohort.doses.assign(time=cohort.doses["time"] + shift),
     )
-    moved = Model.of(later, model.settings) if model.settings.infection_day else model
+    moved = Model.of(later, model.settings)
     before = model.infections(cohort, draws)
     after = moved.infections(later, draws)
     after = after.with_values({"infection_day": before["infection_day"] + shift})

@@ -13,6 +13,7 @@ from typing import Any
 from bayescov.analyses.fit.findings.mle import estimate_summary
 from bayescov.analyses.fit.findings.overview import data_used, provenance, verdict
 from bayescov.analyses.fit.findings.population import population_estimates
+from bayescov.model.choosing import model_warnings
 from bayescov.report.findings import Finding
 from bayescov.report.page import Rendered, Section, join, render
 from bayescov.run import MleRun, Run
@@ -115,5 +116,6 @@ def report_in(
         ": ".join(filter(None, [f"Model {run.settings.name}", run.settings.description])) + ".",
         run.cohort.synthetic,
         _trust(judgement, sections),
-        run.cohort.warnings,
+        # A run that an earlier version saved may lack some.
+        tuple(dict.fromkeys([*run.cohort.warnings, *model_warnings(run.cohort, run.settings)])),
     )

@@ -42,6 +42,7 @@ def covariate_sections(run: Run) -> list[Section]:
         return []
     effects = pd.concat([finding.table for finding in findings])
     figure = plot_covariate_effects(effects, synthetic=run.cohort.synthetic)
-    caption = "Effects on the rates and on a typical infection. The vertical line is no change."
+    on_infection = " and on a typical infection" * (len(findings) > 1)
+    caption = f"Effects on the rates{on_infection}. The vertical line is no change."
     illustration = Illustration("covariate_effects", figure, caption)
     return [*map(Section, findings[:-1]), Section(findings[-1], [illustration])]

@@ -117,6 +117,7 @@ def forecast_people(run: Run, new: Cohort, days: int, seed: int) -> Forecast:
     require_seed(seed)
     model = model_of(run)
     population = Population(model, population_draws(run, DRAWS))
+    run.settings.require_whole_infection("forecast")
     timing = model.part(InfectionDay)
     assert timing is not None
     new = usable_swabs(new, run.settings, day_known=timing.basis(new) == "known")

@@ -60,6 +60,7 @@ def daily_results(model: Model, draw: xr.Dataset, since: str, rng: np.random.Gen
 
 
 def _checked(model: Model, texts: list[str], since: str | None) -> tuple[list[Rule], str]:
+    model.settings.require_whole_infection("isolate")
     origin = model.cohort.origin
     if model.output(CULTURE) is None:
         raise InputError(

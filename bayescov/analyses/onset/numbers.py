@@ -36,6 +36,7 @@ def settings_for(cohort: Cohort, model: ModelChoice, system: System | None) -> H
             "known. Use a challenge study, such as wagstaffe2024."
         )
     hidden = choose_settings(HierarchicalSettings, model, from_first_positive(cohort), system)
+    hidden.require_whole_infection("validate onset")
     learns = hidden.infection_day is not None and hidden.infection_day.unless_known
     return choose_settings(HierarchicalSettings, model, cohort, system) if learns else hidden
 

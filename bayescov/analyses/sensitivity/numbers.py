@@ -33,6 +33,13 @@ _VARIANTS = {**PAPER_VARIANTS, "mild": Variant(infectivity=1.1)}
 
 def _conclusions(run: HierarchicalRun, population: xr.Dataset, seed: int) -> dict[str, Floats]:
     """What each draw of the population implies for new people, as a mean over a few of them."""
+    if run.settings.starts_at_first_dose:  # all that such a model concludes is each arm's effect
+        effects = {name: x for name, x in population.items() if "arm" in x.dims}
+        return {
+            f"{name}[{arm}]": effect.sel(arm=arm).values
+            for name, effect in effects.items()
+            for arm in run.cohort.treated_arms
+        }
     model = model_of(run)
     repeated = population.isel(draw=np.arange(population.sizes["draw"]).repeat(_PEOPLE_A_DRAW))
     people = People.new(model, repeated, seed)

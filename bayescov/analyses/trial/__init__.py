@@ -21,15 +21,18 @@ def trial(
     run: AnyRun,
     *,
     draws: Annotated[int, Flag("Posterior draws to simulate the trial with.")] = 500,
+    margin: Annotated[
+        float, Flag("Give the probability that clearance is faster by more than this fraction.")
+    ] = 0.2,
     seed: Seed = 1,
     out: Out = None,
     pdf: Pdf = False,
 ) -> "Trial":
-    """Estimate each arm's efficacy, clearance and rebound, beside what was observed."""
+    """Estimate each arm's effect on clearance and load, beside what was observed."""
     from bayescov.analyses.trial.numbers import analyse_trial
     from bayescov.run.storage import open_for
 
-    result = analyse_trial(open_for(run, out), draws, seed)
+    result = analyse_trial(open_for(run, out), draws, seed, margin)
     if out is not None:
         from bayescov.analyses.trial.page import write_trial
 

@@ -10,6 +10,6 @@ from bayescov.report.page import Illustration, Section
 
 def write_trial(result: Trial, folder: Path, pdf: bool) -> Path:
     first, *others = result.findings.values()
-    figure = Illustration("trial/arms", plot_trial(result), "Each arm's curves over its visits.")
+    figure = Illustration("trial/arms", plot_trial(result), "Each arm's curves over its swabs.")
     sections = [Section(first, [figure]), *map(Section, others)]
     return write_estimates(folder / "trial.html", "The trial", result, sections, "trial.csv", pdf)

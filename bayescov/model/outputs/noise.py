@@ -75,7 +75,7 @@ class SwabNoise:
             return -0.5 * (z**2 + np.log(2 * np.pi))
         xp, nu = self.xp, self._nu()
         scale = xp.gammaln((nu + 1) / 2) - xp.gammaln(nu / 2) - xp.log(np.pi * nu) / 2
-        return scale - (nu + 1) / 2 * xp.log1p(z**2 / nu)
+        return scale - (nu + 1) / 2 * xp.log(1 + z**2 / nu)  # log1p is several times slower
 
     def _log_cdf(self, z: Array, rows: "Array | slice" = slice(None)) -> Array:
         if self.is_normal:

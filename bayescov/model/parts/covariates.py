@@ -32,6 +32,7 @@ class Covariate(PartSettings):
     reference: str | None = None
     per: PositiveFloat | None = None
     sd: PositiveFloat | None = None
+    categorical: bool = False  # even if its levels are numbers
     optional: bool = False  # left out where the data do not have it
 
     def check(self, settings: "HierarchicalSettings") -> None:
@@ -104,7 +105,8 @@ def _contrasts(covariate: Covariate, people: pd.DataFrame) -> list[dict[str, Any
     if _levels(column).nunique() < 2:
         raise InputError(f"The covariate {covariate.column} is the same for everyone; remove it.")
     numeric = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
-    if covariate.per is not None or (numeric and covariate.reference is None):
+    has_levels = covariate.categorical or covariate.reference is not None or not numeric
+    if covariate.per is not None or not has_levels:
         values = _column(people, covariate.column, numeric=True).astype(float)
         per = covariate.per or (1.0 if set(values) == {0, 1} else float(values.std()))
         return [{"centre": float(values.mean()), "per": per}]

@@ -23,8 +23,10 @@ if TYPE_CHECKING:
     from bayescov.model.settings import HierarchicalSettings
 
 # The parameter that blocks a share of virus production, and the factors by which it falls.
-BLOCKED, _REDUCTION, PERIOD = "epsilon", "reduction", "period"
-_COURSE = {"start": {BLOCKED: f"1 - 1 / {_REDUCTION}"}, "stop": {BLOCKED: BLOCKED}}
+BLOCKED = "epsilon"
+REDUCTION = "reduction"
+PERIOD = "period"
+_COURSE = {"start": {BLOCKED: f"1 - 1 / {REDUCTION}"}, "stop": {BLOCKED: BLOCKED}}
 
 
 def _has_own_events(system: System) -> bool:
@@ -35,6 +37,8 @@ class TreatmentSettings(PartSettings):
     # Priors on the log10 of parameters that are 1 in controls, or of factors on people's own rates.
     by_arm: dict[str, Normal] = Field(min_length=1)
     efficacy: Expression = BLOCKED
+    # The rate in `by_arm` that is the fall in log10 a day. Without one, that is read off the curve.
+    clearance_rate: str | None = None
     # What a course stands for, if the equations take doses and the data list none.
     dose: PositiveFloat = 1.0
     dose_every: float = Field(1.0, ge=0.04)
@@ -45,6 +49,8 @@ class TreatmentSettings(PartSettings):
     def check(self, settings: "HierarchicalSettings") -> None:
         if twice := self.by_arm.keys() & {*settings.shared, *settings.derived}:
             raise ValueError(f"{min(twice)} is listed twice; it is by arm, or shared or derived")
+        if self.clearance_rate not in {None, *(self.by_arm.keys() & settings.individual.keys())}:
+            raise ValueError("clearance_rate must name an individual rate that is in by_arm")
         if self.by_arm.keys() <= settings.individual.keys() and self.period is None:
             return
         system = settings.ode("[treatment]")
@@ -60,7 +66,7 @@ class TreatmentSettings(PartSettings):
             return settings.without("treatment")
         raise InputError(
             f"The model {settings.name} needs a treated arm and a control, and {cohort.name} lacks "
-            "one. Give --arm and --control, or use --model extended."
+            "one. Give --arm and --control, or use --model general."
         )
 
 
@@ -71,13 +77,23 @@ def courses(cohort: Cohort) -> pd.DataFrame:
     return arms[arms["start"].notna() & ~arms["id"].isin(largest.index[largest <= 0])]
 
 
-def trial_starts(cohort: Cohort) -> Floats:
-    """Each person's day of first dose, active or placebo; without one, the median of those."""
+def first_doses(cohort: Cohort) -> Floats:
+    """Each person's day of first dose, active or placebo; NaN without one."""
     if cohort.arms.empty:
-        return np.zeros(len(cohort.ids))
-    first_doses = cohort.arms["id"].map(cohort.doses.groupby("id")["time"].min())
-    starts = cohort.arms["start"].fillna(first_doses)
+        return np.full(len(cohort.ids), np.nan)
+    listed = cohort.arms["id"].map(cohort.doses.groupby("id")["time"].min())
+    return cohort.arms["start"].fillna(listed).to_numpy(float)
+
+
+def trial_starts(cohort: Cohort) -> Floats:
+    """`first_doses`, with their median for whoever has none."""
+    starts = pd.Series(first_doses(cohort))
     return starts.fillna(starts.median()).fillna(0.0).to_numpy(float)
+
+
+def trial_days(cohort: Cohort) -> Floats:
+    """Of each swab, counted from `trial_starts`."""
+    return cohort.swabs["time"].to_numpy() - trial_starts(cohort)[cohort.person]
 
 
 @dataclass(frozen=True)
@@ -105,24 +121,27 @@ class Treatment(Part):
     def has_events(self) -> bool:
         return bool(self._parameters or self.settings.period)
 
+    @property
+    def reduces_production(self) -> bool:
+        """Whether an arm's effect is one constant factor on production."""
+        return REDUCTION in self._parameters
+
     def starts(self, cohort: Cohort) -> Floats:
-        """`trial_starts`; for people of whom none had a dose, the fitted trial's."""
-        if cohort.arms["start"].count() or len(cohort.doses):
-            return trial_starts(cohort)
-        return np.full(len(cohort.ids), self.first_day)
+        """`first_doses`, with the fitted trial's usual day for whoever has none."""
+        return np.nan_to_num(first_doses(cohort), nan=self.first_day)
 
     def curve(self, curve: Curve) -> Curve:
         if not self.has_events:
             return curve
         assert isinstance(curve, OdeCurve)
-        by_course = not _has_own_events(curve.system) and _REDUCTION in self._parameters
+        by_course = not _has_own_events(curve.system) and self.reduces_production
         events = dict(_COURSE) if by_course else {}
         if self.settings.period is None:
             return curve.extended(*self._parameters, events=events)
         events |= {
             "neither": {BLOCKED: BLOCKED},
             "period": {BLOCKED: f"1 - 1 / {PERIOD}"},
-            "both": {BLOCKED: f"1 - 1 / ({PERIOD} * {_REDUCTION if by_course else 1})"},
+            "both": {BLOCKED: f"1 - 1 / ({PERIOD} * {REDUCTION if by_course else 1})"},
         }
         return curve.extended(*self._parameters, PERIOD, events=events)
 

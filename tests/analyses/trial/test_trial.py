@@ -5,8 +5,7 @@ import simulated
 from scipy.optimize import minimize
 
 import bayescov
-from bayescov.analyses.trial.endpoints import Visits
-from bayescov.cohort.visits import visit_means
+from bayescov.prediction.endpoints import TrialVisits
 from bayescov.prediction.trials import clearance_rates
 
 ARMS = {"placebo": 0.0, "=drug $x$ <b>": 0.7, "inert": 0.0}
@@ -38,13 +37,12 @@ def test_a_rebound_is_seen_whatever_the_limit(limit):
     table = pd.DataFrame({"id": "A", "time": range(10), "value": [6, 4, *["negative"] * 6, 6, 6]})
     for rows, right in ((10, 1), (8, 0)):
         cohort = bayescov.read_cohort(table[:rows], scale="log10", limit=limit, origin="treatment")
-        results = (cohort.swabs[name].to_numpy()[None] for name in ("value", "censored"))
-        assert Visits.of(cohort, *results).rebounds()[0] == right
+        assert TrialVisits.observed(cohort).rebounds()[0] == right
 
 
 def test_rebounds_are_counted_as_the_trial_did(data_dir):
-    cohort = visit_means(bayescov.read_cohort("platcov2024"), 1 / 12)
-    visits = Visits.of(cohort, *(cohort.swabs[n].to_numpy()[None] for n in ("value", "censored")))
+    cohort = bayescov.read_cohort("platcov2024")
+    visits = TrialVisits.observed(cohort)
     arms = cohort.arms.groupby("arm").indices
     assert [visits.of_people(rows).rebounds()[0] for rows in arms.values()] == [1, 6, 1]
 
@@ -69,6 +67,8 @@ def test_a_simulated_trial_from_table_to_plan(tmp_path, example_mle):
         "upper",
     ]
     assert "<b>" not in (tmp_path / "trial.html").read_text(encoding="utf-8")
+    for page in (tmp_path / "trial.html", run.path / "report.html"):
+        assert "lean towards harm" in page.read_text(encoding="utf-8")
 
     fitted = bayescov.treat(run, draws=50, out=tmp_path)
     assert fitted.regimen.arm == DRUG

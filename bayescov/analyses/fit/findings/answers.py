@@ -6,6 +6,7 @@ import pandas as pd
 from bayescov.prediction.features import HORIZON, curve_features, feature_labels
 from bayescov.prediction.people import fitted_infections
 from bayescov.prediction.summary import interval_text, readable
+from bayescov.prediction.trials import clearance_under, control_arm, half_life_hours
 from bayescov.report.findings import INTERVAL, LOWER, UPPER, Finding, cell_text
 from bayescov.report.intervals import interval
 from bayescov.run import MleRun, Run
@@ -13,11 +14,47 @@ from bayescov.run.run import model_of
 from bayescov.support.thinning import evenly
 
 _CURVES, _MOST_PEOPLE, _FEWEST_DRAWS, _STEP = 8000, 200, 40, 0.25
+_TRIAL_DRAWS = 1000
 _BEYOND = "more than the follow-up's"
 _UNITS = {"log10_peak": "", "days_to_peak": " days", "days_peak_to_undetectable": " days"}
 
 
+def _of_a_trial(run: Run) -> Finding:
+    """For a curve from the first dose, which has neither a peak nor a day of infection."""
+    cohort = run.cohort
+    model = model_of(run)
+    draws = run.draws()
+    starts = model.infections(cohort, run.draws(_TRIAL_DRAWS)).log10_curves_since_infection(
+        np.zeros(1)
+    )
+    baseline = np.median(starts[..., 0], axis=1)
+    control = control_arm(cohort)
+    untreated = clearance_under(model, draws, control)
+    quantities = {
+        f"Load at the first dose (log10 {cohort.assay.load_unit})": baseline,
+        f"Fall a day with {control} (log10)": untreated,
+        f"Half-life with {control} (hours)": half_life_hours(untreated),
+    }
+    sentence = (
+        f"The median load at the first dose is "
+        f"{interval_text(baseline, f' log10 {cohort.assay.load_unit}')}. With {control} it falls "
+        f"by {interval_text(untreated, ' log10 a day')}."
+    )
+    for arm in cohort.treated_arms:
+        ratio = clearance_under(model, draws, arm) / untreated
+        quantities[f"Clearance ratio of {arm}"] = ratio
+        sentence += f" {arm} multiplies that rate by {interval_text(ratio)}."
+    sentence += (
+        "\nThe command trial gives 95% intervals, compares any two arms, and checks the result "
+        "without a model."
+    )
+    table = pd.DataFrame({"quantity": name, **interval(x)} for name, x in quantities.items())
+    return Finding("overview/answers", "What was found", "info", sentence, readable(table))
+
+
 def answers(run: Run) -> Finding:
+    if run.settings.starts_at_first_dose:
+        return _of_a_trial(run)
     ids, assay = evenly(run.cohort.ids, _MOST_PEOPLE), run.cohort.assay
     infections = fitted_infections(run, max(_CURVES // len(ids), _FEWEST_DRAWS), ids)
     features = curve_features(model_of(run), infections.flattened(), _STEP)

@@ -28,6 +28,8 @@ def covariate_findings(run: Run) -> list[Finding]:
     if not regressions:
         return []
     findings = [_on_rates(run, regressions)]
+    if run.settings.starts_at_first_dose:  # it has no peak or duration
+        return findings
     on_curve = [
         one for one in regressions if any(t.rate in run.settings.individual for t in one.terms)
     ]

@@ -100,7 +100,10 @@ def _advice(run: HierarchicalRun, measures: set[str]) -> Iterator[str]:
     shape = {"fraction negative", "mean residual", "correlation of successive residuals"}
     if shape & measures and run.settings.system == SCHUH:
         yield "With --model extended, growth starts after a delay and the fall has a tail."
-    if (
+    if run.settings.starts_at_first_dose:
+        if shape & measures:
+            yield "The model general follows a fall that slows, and residuals that run in streaks."
+    elif (
         "mean residual" in measures
         and run.settings.infection_day is None
         and run.cohort.origin != "infection"

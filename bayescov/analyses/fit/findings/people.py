@@ -31,8 +31,16 @@ def point_estimates(run: Run) -> pd.DataFrame:
     return pd.DataFrame({name: x.to_numpy() for name, x in medians}, run.cohort.covariates.index)
 
 
+def _shares_sigma(run: Run) -> bool:
+    return not isinstance(run, MleRun) and run.settings.noise.pop_sd is None
+
+
 def worst_fits(run: Run) -> list[str]:
     """Everyone, worst first. A person's own sigma takes up whatever the curve misses."""
+    if not isinstance(run, MleRun) and _shares_sigma(run):
+        by_swab = run.tree["log_likelihood"].to_dataset()[SWABS].values.mean(axis=(0, 1))
+        by_person = pd.Series(by_swab).groupby(run.cohort.swabs["id"]).mean()
+        return list(by_person.sort_values(kind="stable").index)
     return list(point_estimates(run)["sigma"].sort_values(ascending=False, kind="stable").index)
 
 
@@ -52,10 +60,11 @@ def who_is_shown(run: Run) -> str:
     )
 
 
-def curve_times(cohort: Cohort) -> Floats:
+def curve_times(cohort: Cohort, with_rise: bool = True) -> Floats:
     time = cohort.swabs["time"]
     rise = cohort.first_positive_time.min() - _DAYS_BEFORE_FIRST_POSITIVE
     start = min(time.min(), 0 if cohort.infection_day_assumed else rise)
+    start = start if with_rise else time.min()
     return np.linspace(start, time.max() + 0.04 * (time.max() - start), _TIMES)
 
 
@@ -80,7 +89,8 @@ def curve_bands(run: Run, draws: xr.Dataset, ids: list[str], times: Floats) -> p
 
 
 def fitted_curves(run: Run, ids: list[str]) -> pd.DataFrame:
-    return curve_bands(run, run.draws(CURVE_DRAWS), ids, curve_times(run.cohort.select(ids)))
+    times = curve_times(run.cohort.select(ids), not run.settings.starts_at_first_dose)
+    return curve_bands(run, run.draws(CURVE_DRAWS), ids, times)
 
 
 @once_a_run
@@ -90,7 +100,9 @@ def individual_fits(run: Run) -> Finding:
     sentence = (
         f"Swabs scatter around the curves with a median sigma of {sigma.median():.2g} {unit}."
     )
-    if len(worst) > 3:
+    if len(worst) > 3 and _shares_sigma(run):
+        sentence += f" The worst fits, by log-likelihood a swab, are {named(worst[:3])}."
+    elif len(worst) > 3:
         largest = named(f"{id} ({sigma[id]:.2g})" for id in worst[:3])
         sentence += f" The worst fits, those with the largest sigma, are {largest}."
     details = {"curves": fitted_curves(run, shown_people(run))}
