@@ -29,6 +29,21 @@ _ON_RECALL = [{"column": "vaccinated", "on": ["recall", "escape", "p_B"]}]
 _TREATMENT = read_settings("trial").model_dump()["treatment"]
 _REINFECTION = read_settings("reinfection").model_dump()["reinfection"]
 _WASH = {"system": {"equations": {"W": "p_W * V - wash * d_W * W"}, "constants": {"wash": 1}}}
+_SPIT = {
+    "individual": {"share": {"pop_mean": {"mean": 0, "sd": 1}, "pop_sd": {"sd": 0.5}}},
+    "outputs": {
+        "spit": {
+            "expression": "share * load",
+            "noise": {"pop_mean": {"median": 0.5, "sd": 0.3}, "pop_sd": {"sd": 0.3}},
+        }
+    },
+}
+# Further measurements: their days, and how they are read.
+MEASURED = {
+    "antibody": ([-3.0, 4.5, 15], {"scale": "log10"}),
+    "saliva": ([3.5, 4, 6, 6, 13], {"scale": "ct", "limit": 40, "upper_limit": 20}),
+    "spit": ([2.5, 7], {"scale": "log10", "limit": 2}),
+}
 
 # For each: the model that it changes, how, and what the data have.
 CASES = {name: (name, {}, set()) for name in BUNDLED} | {
@@ -37,6 +52,10 @@ CASES = {name: (name, {}, set()) for name in BUNDLED} | {
     "trial-kinetics": ("trial-kinetics", {}, {"arms", "doses"}),
     "clearance": ("clearance", {}, {"arms", "doses", "gene"}),
     "general trial": ("general", {}, {"arms", "doses"}),
+    "antibody": ("antibody", {}, {"arms", "doses", "antibody", "unknown day"}),
+    "ke2022-nose-saliva": ("ke2022-nose-saliva", {}, {"saliva", "unknown day"}),
+    "lines with a measurement": ("piecewise-linear", _SPIT, {"spit"}),
+    "later with titres": ("antibody", {}, {"later", "antibody", "tests"}),
     "cultures": ("extended", {}, {"tests", "unknown day"}),
     "lines with cultures": ("piecewise-linear", {}, {"tests"}),
     "later with cultures": (
@@ -81,6 +100,11 @@ def table_for(features):
     if "doses" in features:
         doses = pd.DataFrame({"time": np.arange(2, 6, 0.5), "AMT": 300.0})
         table = pd.concat([table, people.query("arm != 'placebo'").merge(doses, how="cross")])
+    for name in features & MEASURED.keys():
+        days, options = MEASURED[name]
+        own = people[:-1].merge(pd.DataFrame({"time": days}), how="cross")  # the last has none
+        values = np.resize([25, 41, 19, 30] if options["scale"] == "ct" else [3, 1.5], len(own))
+        table = pd.concat([table, own.assign(**{name: values + np.sin(own["time"]) / 4})])
     return table.reset_index(drop=True)
 
 
@@ -93,6 +117,8 @@ def read(table, features, **options):
         options |= {"culture": "grown", "culture_limit": 10, "antigen": "strip"}
     if "gene" in features:
         options |= {"control_gene": "human"}
+    if names := features & MEASURED.keys():
+        options |= {"output": {name: {"column": name} | MEASURED[name][1] for name in names}}
     if "unknown day" in features:
         options = {"origin": "symptoms"} | options
     elif "doses" in features:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import solve_ivp
+from scipy.integrate import cumulative_trapezoid, solve_ivp
 from scipy.special import expit
 
 S_0, BETA, P_W, DELAY, LIMIT = 8e7, 4.92e-9, 1e-5, 10**0.2, 1.0
@@ -98,6 +98,48 @@ def trial(people, efficacies, seed):
             columns = {"id": f"{arm}{person}", "arm": arm, "time": days.repeat(2)}
             tables.append(pd.DataFrame(columns | {"value": _swabs(visit.repeat(2), rng)}))
     return pd.concat(tables, ignore_index=True)
+
+
+def antibody(days, rates, half_stimulus, **treatment):
+    """A on `days` since growth began, from the integrals that solve its two linear equations."""
+    grid = np.arange(0, max(days) + 0.01, 0.005)
+    virus = course(grid, *rates, **treatment)[2]
+
+    def decaying(inflow, rate):
+        growing = np.exp(rate * grid)
+        return cumulative_trapezoid(inflow * growing, grid, initial=0) / growing
+
+    plasma_cells = decaying(virus / (virus + half_stimulus), 0.03)
+    return np.interp(days, grid, decaying(0.033 * plasma_cells, 0.033))
+
+
+def with_titres(people, efficacy, seed):
+    """Two arms, treated from day 4 of a known infection; and the true change in the last titre."""
+    rng = np.random.default_rng(seed)
+    days = np.array([3.0, 4, 5, 6, 7, 9, 11, 14])
+    bled = np.array([0.0, 8, 17])
+    ends = np.array([4, 9]) - DELAY
+    drug = {"blocked": lambda t: efficacy * (ends[0] <= t < ends[1]), "breaks": ends}
+    tables = []
+    changes = []
+    for person in range(2 * people):
+        rates = *10 ** rng.normal(MEANS[:2], SDS[:2]), 10 ** MEANS[2]
+        baseline, boost = 10 ** rng.normal([2.5, 3.2], [0.4, 0.2])
+        arms = {"none": {}, "drug": drug}
+        titres = {
+            arm: np.log10(baseline + boost * antibody(bled - DELAY, rates, 1e6, **treatment))
+            for arm, treatment in arms.items()
+        }
+        changes.append(titres["drug"][-1] - titres["none"][-1])
+        arm = [*arms][person % 2]
+        about = {"id": f"P{person}", "arm": arm}
+        swabs = _swabs(log_load(days - DELAY, *rates, **arms[arm]), rng)
+        measured = 10 ** (titres[arm] + 0.08 * rng.standard_t(4, len(bled)))
+        tables.append(pd.DataFrame(about | {"time": days, "value": swabs}))
+        tables.append(pd.DataFrame(about | {"time": bled, "titre": measured}))
+        if arm == "drug":
+            tables.append(pd.DataFrame(about | {"time": np.arange(4, 9), "AMT": 1}))
+    return pd.concat(tables, ignore_index=True), np.mean(changes)
 
 
 def cultured(people, seed):

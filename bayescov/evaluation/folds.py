@@ -74,8 +74,12 @@ def from_first_positive(cohort: Cohort) -> Cohort:
     """Time counted from each first positive, which hides the day of infection and of the peak."""
     if len(cohort.arms):  # a trial's own axis betrays nothing, and its doses lie on it
         return cohort
-    time = cohort.swabs["time"] - cohort.first_positive_time[cohort.person]
-    return replace(cohort, origin="first-positive", swabs=cohort.swabs.assign(time=time))
+    first = pd.Series(cohort.first_positive_time, cohort.ids)
+    swabs, measurements = (
+        table.assign(time=table["time"] - first[table["id"]].to_numpy())
+        for table in (cohort.swabs, cohort.measurements)
+    )
+    return replace(cohort, origin="first-positive", swabs=swabs, measurements=measurements)
 
 
 def mean_by_swab(values: pd.Series, ids: pd.Series) -> tuple[float, float]:

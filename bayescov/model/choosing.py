@@ -3,6 +3,7 @@
 from bayescov.cohort import NEGATIVE, Cohort, Data, read_cohort
 from bayescov.cohort.visits import visit_means
 from bayescov.model.files import ModelChoice, read_settings
+from bayescov.model.outputs.measurement import MeasurementSettings
 from bayescov.model.outputs.noise import BoundedNoise
 from bayescov.model.parts.treatment import Treatment, trial_days
 from bayescov.model.settings import HierarchicalSettings, MleSettings, Settings
@@ -46,8 +47,15 @@ def read_problem[S: (MleSettings, HierarchicalSettings)](
 def _unused_data(cohort: Cohort, settings: Settings) -> list[str]:
     """A sentence for each thing in the data that the model has no part for."""
     later = cohort.infections["number"] > 1
-    results = sorted(set(cohort.outputs["output"]) - set(getattr(settings, "outputs", ())))
-    return [
+    tables = getattr(settings, "outputs", {})
+    measured = {name for name, table in tables.items() if isinstance(table, MeasurementSettings)}
+    results = sorted(set(cohort.outputs["output"]) - (tables.keys() - measured))
+    measurements = [
+        f"The model {settings.name} does not use the measurements of {name}; that takes a table "
+        f"[outputs.{name}] with an expression, as in the model antibody."
+        for name in sorted(set(cohort.measurements["output"]) - measured)
+    ]
+    return measurements + [
         f"The model {settings.name} {what}; see --model {model}."
         for present, table, what, model in (
             (later.any(), "reinfection", "takes every infection for a first one", "reinfection"),
@@ -109,6 +117,9 @@ def usable_swabs(cohort: Cohort, settings: Settings, day_known: bool | None = No
             "origin, or use a model that estimates the infection day."
         )
     usable = cohort.without(early, f"{when} the day of infection, when the model has no virus")
+    if isinstance(settings, HierarchicalSettings):
+        for name, table in settings.outputs.items():
+            usable = table.after_known_infection(name, usable, settings)
     positives = cohort.swabs.loc[early & (cohort.swabs["censored"] != NEGATIVE), "id"]
     if len(positives):
         ids = positives.unique()

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bayescov.model.settings import HierarchicalSettings, MleSettings, Settings
-from bayescov.ode import System
+from bayescov.ode import System, find_system
 from bayescov.support.errors import InputError
 from bayescov.support.locations import bundled
 from bayescov.support.settings_file import read_toml, validate
@@ -13,7 +13,24 @@ from bayescov.support.settings_file import read_toml, validate
 type ModelChoice = str | Path | Settings | None
 
 
+def _with_whole_system(content: Mapping[str, Any], source: object) -> Mapping[str, Any]:
+    """A table [system] that is `based_on` a built-in one holds only what differs from it."""
+    if not _extends_a_system(content):
+        return content
+    changes = {"name": content.get("name", "own"), **content["system"]}
+    try:
+        base = find_system(str(changes.pop("based_on")))
+    except InputError as error:
+        raise InputError(f"{source}: system.based_on: {error}.") from None
+    return {**content, "system": merged(base.model_dump(), changes)}
+
+
+def _extends_a_system(content: Mapping[str, Any]) -> bool:
+    return isinstance(content.get("system"), Mapping) and "based_on" in content["system"]
+
+
 def parse_settings(content: Mapping[str, Any], source: object) -> Settings:
+    content = _with_whole_system(content, source)
     match content.get("method"):
         case "mle":
             return validate(MleSettings, content, source)
@@ -73,6 +90,8 @@ def _content(path: Path, derived_from: tuple[Path, ...] = ()) -> dict[str, Any]:
         inherited.pop("name", None)
     for key in unwanted:
         _remove(inherited, key, path)
+    if _extends_a_system(content):
+        inherited.pop("system", None)
     return merged(inherited, content)
 
 

@@ -93,14 +93,22 @@ class Infections:
         return self.log10_curves(self[INFECTION_DAY][..., None] + days)
 
     def read(self, text: str, visits: Visits, log10_load: Array) -> Array:
-        """An expression in the load, the states and the values, at each visit."""
+        """An expression in the load, the states and the values, at each visit.
+
+        It is infinite where a solve failed, or where the expression has no value.
+        """
+        xp = self.xp
         states = getattr(self.curve.system, "states", ())
+        failed = xp.isinf(log10_load)
         known = {}
         for name in sorted(self.curve.system.sources(text)):
             if name == LOAD:
-                known[name] = self.xp.exp10(log10_load)
+                known[name] = xp.exp10(log10_load)
             elif name in states:
-                known[name] = self.ode.state(name, self.xp, self.values, visits, self.events)
+                known[name] = self.ode.state(name, xp, self.values, visits, self.events)
+                failed = failed | xp.isinf(known[name])
             else:
                 known[name] = self[name][..., visits.person]
-        return self.xp.zeros_like(log10_load) + self.curve.value_of(text, known, self.xp)
+        with np.errstate(all="ignore"):
+            value = self.curve.value_of(text, known, xp)
+        return xp.where(failed | xp.isnan(value), np.inf, value)

@@ -1,5 +1,6 @@
 """Solving one cohort again and again, for several sets of parameters at a time."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,23 @@ from bayescov.solver.kernel import load_kernel
 from bayescov.solver.layout import KernelSpec
 from bayescov.solver.solve import FIT_STEPS_PER_DAY, LoadSolver
 
+# A power, a function, or brackets that hold a difference or further brackets.
+_MORE_THAN_GAINS_AND_LOSSES = re.compile(r"\*\*|\^|\w\s*\(|\([^)]*[-(]")
+
 
 def suits_single_precision(system: System) -> bool:
-    """Only equations that are tested in it: others may take a small difference of large numbers."""
+    """Only equations that are tested in it: others may take a small difference of large numbers.
+
+    They may have further states, such as an antibody, whose slopes are plain gains less losses.
+    """
     return any(
-        (system.equations, system.definitions) == (known.equations, known.definitions)
+        system.definitions == known.definitions
+        and system.equations.items() >= known.equations.items()
+        and not any(
+            _MORE_THAN_GAINS_AND_LOSSES.search(slope)
+            for state, slope in system.equations.items()
+            if state not in known.equations
+        )
         for known in (SCHUH, EXTENDED, GENERAL)
     )
 

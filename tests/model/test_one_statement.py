@@ -86,6 +86,7 @@ def test_a_shift_of_the_time_origin_changes_nothing(case):
         swabs=cohort.swabs.assign(time=cohort.swabs["time"] + shift),
         arms=cohort.arms.assign(start=cohort.arms["start"] + shift, end=cohort.arms["end"] + shift),
         doses=cohort.doses.assign(time=cohort.doses["time"] + shift),
+        measurements=cohort.measurements.assign(time=cohort.measurements["time"] + shift),
     )
     moved = Model.of(later, model.settings)
     before = model.infections(cohort, draws)

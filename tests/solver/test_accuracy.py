@@ -79,6 +79,17 @@ def test_other_equations_stay_in_double_precision():
     changed = SCHUH.extended(equations={"B": "p_B * (S_0 - S)"})
     assert not suits_single_precision(changed)
     assert not suits_single_precision(REFRACTORY)
+    for slope in ("S * (1 - B)", "1 - exp(V)", "((V + 1) - I) * 2", "V**4"):
+        assert not suits_single_precision(SCHUH.extended(equations={"A": slope}))
+
+
+def test_a_further_state_keeps_the_tolerance_in_single_precision():
+    equations = {"P": "V / (V + 1e6) - 0.03 * P", "A": "0.03 * P - 0.03 * A"}
+    system = SCHUH.extended(equations=equations, measured=("A",))
+    rates = box(400, seed=2)
+    exact = solve(system, DAYS, dict(zip(RATES, rates.T, strict=True)), tolerance=1e-10).states["A"]
+    found = in_single_precision(LoadSolver.of(system, RATES), rates)
+    np.testing.assert_allclose(found, exact, rtol=0.005)
 
 
 def test_day_150_at_the_authors_estimates(data_dir):

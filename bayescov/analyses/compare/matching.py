@@ -32,6 +32,7 @@ def comparable(runs: list[Run]) -> Runs:
     if len(labelled) < len(runs):
         raise InputError("The same run is given twice.")
     _require_same_observations(labelled)
+    _require_same_measurements(labelled)
     return labelled
 
 
@@ -67,6 +68,21 @@ def _require_same_observations(runs: Runs) -> None:
                 "cannot be compared. Give the models the same visit_hours under [noise], or none, "
                 "and fit again."
             )
+
+
+def _require_same_measurements(runs: Runs) -> None:
+    """The fingerprint is of the swabs. One run may use a measurement that another does not."""
+    known: dict[str, set[tuple[object, ...]]] = {}
+    for run in runs.values():
+        for name, rows in run.cohort.measurements.groupby("output"):
+            if name not in run.settings.outputs:
+                continue
+            own = set(rows.loc[rows["time"] > 0, ["id", "time", "value"]].itertuples(index=False))
+            if known.setdefault(str(name), own) != own:
+                raise InputError(
+                    f"These runs were fitted to different measurements of {name}, so their scores "
+                    "cannot be compared. Fit both to the same data."
+                )
 
 
 def _observations(run: HierarchicalRun) -> str:

@@ -19,6 +19,7 @@ from bayescov.analyses.fit.figures.checks import (
     plot_vpc,
 )
 from bayescov.analyses.fit.figures.fits import plot_modes
+from bayescov.analyses.fit.figures.measurements import plot_measurement_check, plot_measurement_fits
 from bayescov.analyses.fit.figures.outputs import plot_output_check
 from bayescov.analyses.fit.figures.posterior import (
     plot_pairs,
@@ -28,6 +29,7 @@ from bayescov.analyses.fit.figures.posterior import (
     plot_prior_posterior,
     plot_shrinkage,
 )
+from bayescov.analyses.fit.findings.measurements import measurement_checks
 from bayescov.analyses.fit.findings.misfit import misfit
 from bayescov.analyses.fit.findings.modes import MOST_DRAWN, two_modes
 from bayescov.analyses.fit.findings.outputs import output_checks
@@ -127,6 +129,23 @@ def checks(run: HierarchicalRun) -> Iterator[Section]:
         yield Section(
             finding, [Illustration(finding.name, plot_output_check(finding, run), caption)]
         )
+    yield from _measurements(run)
+
+
+def _measurements(run: HierarchicalRun) -> Iterator[Section]:
+    summaries = (
+        "Above: the 10th, 50th and 90th percentiles. Below: the mean change from each person's "
+        "first measurement."
+    )
+    people = "Some of the people, evenly spaced through the file."
+    for output, finding in measurement_checks(run):
+        check = plot_measurement_check(output, finding, run)
+        fits = plot_measurement_fits(output, finding, run)
+        pictures = [
+            Illustration(finding.name, check, summaries),
+            Illustration(f"{finding.name}_fits", fits, people),
+        ]
+        yield Section(finding, pictures)
 
 
 def pooling(run: HierarchicalRun) -> Iterator[Section]:

@@ -3,8 +3,10 @@
 from matplotlib.figure import Figure
 
 from bayescov.analyses.forecast.numbers import Forecast
+from bayescov.model.outputs.measurement import Measurement
 from bayescov.report.bands import figure_of, label_figure
 from bayescov.report.findings import INTERVAL
+from bayescov.report.measurements import plot_each_person
 from bayescov.report.panels import short
 from bayescov.report.style import (
     BLUE,
@@ -46,6 +48,17 @@ def plot_forecast(forecast: Forecast, ids: list[str] | None = None) -> Figure:
         right.set_ylim(-0.02, 1.02)
         right.set_ylabel("P(infectious)", color=VERMILION)
         right.spines["top"].set_visible(False)
+    return _labelled(figure, forecast)
+
+
+def plot_measurements(forecast: Forecast, output: Measurement) -> Figure:
+    table = forecast.finding.details["measurements"]
+    shown = (table["output"] == output.name) & table["id"].isin(forecast.cohort.ids[:MOST_PEOPLE])
+    return _labelled(plot_each_person(output, forecast.cohort, table[shown]), forecast)
+
+
+def _labelled(figure: Figure, forecast: Forecast) -> Figure:
+    cohort = forecast.cohort
     label_figure(
         figure, forecast.run, f"forecast for {cohort.name}" + ", synthetic" * cohort.synthetic
     )

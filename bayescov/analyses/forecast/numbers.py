@@ -1,11 +1,13 @@
 """New people's coming days, from their first swabs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bayescov.cohort import NEGATIVE, Cohort
+from bayescov.evaluation.conventions import named
 from bayescov.model.arrays import Random
 from bayescov.model.choosing import usable_swabs
 from bayescov.model.curves import INFECTION_DAY
@@ -13,9 +15,10 @@ from bayescov.model.infections import Infections
 from bayescov.model.model import Model
 from bayescov.model.parts.infection_day import InfectionDay
 from bayescov.prediction.checks import require_between, require_seed
-from bayescov.prediction.coming import coming_results
+from bayescov.prediction.coming import coming_results, measurements_to_expect
 from bayescov.prediction.importance import DRAWS, FEWEST_EFFECTIVE
 from bayescov.prediction.infectiousness import culture_chance, culture_source
+from bayescov.prediction.measurements import measurements_of
 from bayescov.prediction.measures import peak
 from bayescov.prediction.newcomers import Population, given_swabs
 from bayescov.prediction.people import population_draws
@@ -34,7 +37,8 @@ _POINTS_A_DAY = 4
 class Forecast:
     """`people` has a row a person and quantity, and `days` a row a person and time.
 
-    Times are on the axis of `cohort`, the new people's data.
+    Times are on the axis of `cohort`, the new people's data. With further measurements, the
+    finding's details hold `measurements`, with a row a person, output and time.
     """
 
     run: HierarchicalRun
@@ -91,6 +95,15 @@ def _one_person(
     return quantities, pd.DataFrame(curves)
 
 
+def _measurements(
+    model: Model, person: Cohort, infections: Infections, times: Floats, rng: np.random.Generator
+) -> Iterator[pd.DataFrame]:
+    for output in measurements_of(model):
+        table = measurements_to_expect(model, output, infections, person, times, rng)
+        table.insert(1, "output", output.name)
+        yield table
+
+
 def _caveats(model: Model, new: Cohort, run: HierarchicalRun) -> list[str]:
     caveats = [*new.warnings, *model.caveats(new)]
     if not run.converged:
@@ -134,10 +147,13 @@ def forecast_people(run: Run, new: Cohort, days: int, seed: int) -> Forecast:
     rows = []
     shown = []
     curves = []
+    measured: list[pd.DataFrame] = []
     failed = 0
     for i, (id, effective) in enumerate(zip(new.ids, newcomers.effective_draws, strict=True)):
         own = newcomers.infections.of_people(np.array([i]))
-        quantities, curve = _one_person(model, new.select([id]), own, days, rng)
+        person = new.select([id])
+        quantities, curve = _one_person(model, person, own, days, rng)
+        measured += _measurements(model, person, own, curve["time"].to_numpy(), rng)
         rows += [
             {"id": id, "quantity": name, **interval(quantities[name]), "effective_draws": effective}
             for name in labels
@@ -166,12 +182,17 @@ def forecast_people(run: Run, new: Cohort, days: int, seed: int) -> Forecast:
         f"culture, whose chance is given for each day. {culture_source(model, new.assay)}"
     )
     people, by_day = pd.DataFrame(rows), pd.concat(curves, ignore_index=True)
+    details = {"people": people, "days": by_day}
+    if measured:
+        details["measurements"] = pd.concat(measured, ignore_index=True)
+        names = named(output.name for output in measurements_of(model))
+        sentence += f" Any measurements of {names} inform the forecast, and are forecast too."
     finding = Finding(
         "forecast",
         "Forecast",
         "warn" if caveats else "info",
         "\n".join([sentence.strip(), *caveats]),
         pd.DataFrame(shown),
-        {"people": people, "days": by_day},
+        details,
     )
     return Forecast(run, new, people, by_day, finding)

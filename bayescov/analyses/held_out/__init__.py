@@ -57,7 +57,7 @@ def validate_forecasts(
     cohort = cohort.select(evenly(cohort.ids, people or len(cohort.ids)))
     problem = read_problem(HierarchicalSettings, cohort, model, system)
     caption, jobs = (
-        "Means over held-out swabs, ± one standard error.",
+        "Means over held-out results, ± one standard error.",
         Jobs(cores, scheduler, progress),
     )
     check = Check(

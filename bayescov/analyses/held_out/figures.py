@@ -1,14 +1,34 @@
 """Scores of held-out forecasts."""
 
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayescov.cohort import Cohort
 from bayescov.report.findings import INTERVAL, Finding
-from bayescov.report.style import GREY, PALETTE, literal, new_figure, shared_legend
+from bayescov.report.style import GREY, INK, PALETTE, literal, new_figure, shared_legend
+
+
+def _draw_measurement(axes: list[Axes], rows: pd.DataFrame, name: str, unit: str) -> None:
+    methods = [method.replace(", ", ",\n").replace("their ", "") for method in rows["method"]]
+    labels = {
+        "CRPS": literal(f"CRPS ({unit})"),
+        "log score": "Log score",
+        f"{INTERVAL:.0%} coverage": f"Coverage of {INTERVAL:.0%} intervals",
+    }
+    for ax, (score, label) in zip(axes, labels.items(), strict=True):
+        ax.errorbar(methods, rows[score], rows[f"{score} SE"], fmt="o", color=INK, markersize=4)
+        ax.set(ylabel=label, xlabel=f"Each person's last {name}", xlim=(-0.5, len(methods) - 0.5))
+        ax.tick_params(axis="x", labelsize=7)
+    axes[2].axhline(INTERVAL, color=GREY, linestyle="--", linewidth=0.8)
 
 
 def plot_held_out(finding: Finding, cohort: Cohort) -> Figure:
-    figure, axes = new_figure(1, 3, panel=(3.6, 3.2))
+    further = finding.details.get("measurements", pd.DataFrame(columns=["output"]))
+    figure, panels = new_figure(1 + further["output"].nunique(), 3, panel=(3.6, 3.2))
+    for row, (name, rows) in enumerate(further.groupby("output", sort=False), 1):
+        _draw_measurement(panels[3 * row : 3 * row + 3], rows, str(name), cohort.units[str(name)])
+    axes = panels[:3]
     table, coverage = finding.table, f"{INTERVAL:.0%} coverage"
     for i, (method, rows) in enumerate(table.groupby("method", sort=False)):
         for ax, score in zip(axes, ("CRPS", "log score", coverage), strict=True):

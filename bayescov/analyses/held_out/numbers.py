@@ -7,6 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescov.analyses.held_out.measurement_findings import with_measurements
+from bayescov.analyses.held_out.measurements import (
+    score_measurements,
+)
+from bayescov.analyses.held_out.terms import SCORES, outcome_of
 from bayescov.cohort import Cohort
 from bayescov.evaluation.folds import (
     PEER,
@@ -22,8 +27,10 @@ from bayescov.mle.counterpart import each_person_alone, paper_counterpart
 from bayescov.mle.objective import parameter_names
 from bayescov.model.infections import Infections
 from bayescov.model.model import Model
+from bayescov.model.outputs.rna import SWABS
 from bayescov.model.settings import HierarchicalSettings, MleSettings
 from bayescov.prediction.coming import coming_results
+from bayescov.prediction.measurements import measurements_of
 from bayescov.prediction.newcomers import Population, before_swabs, given_swabs
 from bayescov.report.findings import INTERVAL, Finding, Status
 from bayescov.support.errors import InputError
@@ -33,8 +40,7 @@ GIVEN = (2, 4, 6)
 HIERARCHICAL, POPULATION, MLE = "hierarchical", "population alone", "MLE"
 # With a few swabs the MLE's own sigma collapses, so its curve is also tried with a sensible one.
 MLE_POOLED = "MLE, population's noise"
-COVERAGE_TARGET, _CLEAR = (0.85, 0.95), 2.0  # standard errors
-SCORES = {"log_score": "log score", "crps": "CRPS", "covered": f"{INTERVAL:.0%} coverage"}
+COVERAGE_TARGET = (0.85, 0.95)
 
 
 def _simpler_forecasts(
@@ -57,6 +63,13 @@ def _simpler_forecasts(
     yield MLE_POOLED, alone, best.with_values({"sigma": typical})
 
 
+def _known_with(cohort: Cohort, swabs: pd.DataFrame) -> Cohort:
+    """These swabs, and the further measurements that had been taken by each person's last."""
+    measurements = cohort.measurements
+    today = measurements["id"].map(swabs.groupby("id")["time"].max())
+    return replace(cohort, swabs=swabs, measurements=measurements[measurements["time"] <= today])
+
+
 def forecast_fold(
     cohort: Cohort,
     settings: HierarchicalSettings,
@@ -73,7 +86,7 @@ def forecast_fold(
         if not (order >= given).any():
             continue
         rest = replace(cohort, swabs=swabs[order >= given])
-        seen = replace(cohort, swabs=swabs[order < given]).select(rest.ids)
+        seen = _known_with(cohort, swabs[order < given]).select(rest.ids)
         found = given_swabs(population, seen, rng)
         effective.extend(found.effective_draws)
         simpler = () if label == PEER else _simpler_forecasts(population, seen, seed, rng)
@@ -88,6 +101,9 @@ def forecast_fold(
             tables.append(
                 scored.assign(given=given, method=method, **scores, limit=rest.swabs["limit"])
             )
+    further, behind = score_measurements(population, cohort, held_out, rng)
+    effective += behind
+    tables = [table.assign(output=SWABS) for table in tables] + further
     table = pd.concat(tables) if tables else pd.DataFrame()
     checks = {"r_hat": r_hat, "effective": np.array(effective)}
     return {name: np.array(column.tolist()) for name, column in table.items()} | checks
@@ -124,9 +140,11 @@ def held_out_forecasts(
     jobs: Jobs,
 ) -> Finding:
     """`cohort` counts time from the first positive."""
-    if (cohort.swabs["time"] >= 0).groupby(cohort.person).sum().max() <= GIVEN[1]:
+    further = [output.name for output in measurements_of(Model.of(cohort, settings))]
+    too_few = GIVEN[0] if further else GIVEN[1]
+    if (cohort.swabs["time"] >= 0).groupby(cohort.person).sum().max() <= too_few:
         raise InputError(
-            f"Nobody in {cohort.name} has more than {GIVEN[1]} swabs from the first positive, "
+            f"Nobody in {cohort.name} has more than {too_few} swabs from the first positive, "
             "so there is too little to forecast."
         )
     cohort, peer = piecewise_peer(cohort, settings)
@@ -138,7 +156,9 @@ def held_out_forecasts(
     }
     results = jobs.map(forecast_fold, work, "Fitting and forecasting folds")
     mixed, remark = reliability(results)
-    swabs = pd.concat([pd.DataFrame(result) for result in results if result], ignore_index=True)
+    scores = pd.concat([pd.DataFrame(result) for result in results if result], ignore_index=True)
+    of_swabs = scores["output"] == SWABS
+    swabs = scores[of_swabs].drop(columns="output").astype({"given": int}).reset_index(drop=True)
     table, rivals = _summary(swabs), [m for m in swabs["method"].unique() if m != HIERARCHICAL]
     columns = ["against", "crps_reduction", "se"]
     gains = pd.DataFrame(
@@ -155,7 +175,7 @@ def held_out_forecasts(
     coverage = table.loc[table["method"] == HIERARCHICAL, SCORES["covered"]]
     covers = coverage.between(*COVERAGE_TARGET).all()
     (closest, gain, error), *others = overall.itertuples(index=False)
-    outcome = "ties with" if abs(gain) <= _CLEAR * error else "beats" if gain > 0 else "loses to"
+    outcome = outcome_of(gain, error)
     sentence = (
         f"The model {settings.name} {outcome} its closest rival, {closest}: its CRPS is "
         f"{_change(gain, error)}. Its {INTERVAL:.0%} intervals cover "
@@ -170,4 +190,9 @@ def held_out_forecasts(
     )
     status: Status = "pass" if covers and outcome != "loses to" and mixed else "warn"
     details = {"gains": gains, "overall": overall, "swabs": swabs}
-    return Finding("held_out", "Forecasts for held-out people", status, sentence, table, details)
+    finding = Finding("held_out", "Forecasts for held-out people", status, sentence, table, details)
+    if not further:
+        return finding
+    return with_measurements(
+        finding, scores[~of_swabs].drop(columns=["given", "limit"]), cohort, further
+    )

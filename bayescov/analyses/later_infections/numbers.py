@@ -48,6 +48,7 @@ def _fold(
 ) -> Arrays:
     population, r_hat = fit_without(cohort, settings, ids, draws, seed)
     held_out, rng = cohort.select(ids), np.random.default_rng(seed)
+    held_out = replace(held_out, measurements=pd.DataFrame())  # the peer can score only swabs
     links, names = Links.of(held_out), np.array(held_out.ids)
     later = held_out.select(names[links.later])
     found = given_swabs(population, later, rng)

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from bayescov.analyses.predict.numbers import Prediction
 from bayescov.ode import BUILT_IN
 from bayescov.prediction.features import feature_labels
+from bayescov.prediction.measurements import measurements_of
 from bayescov.prediction.summary import percent, solved
 from bayescov.report.bands import (
     DAYS_LABEL,
@@ -19,6 +20,7 @@ from bayescov.report.bands import (
     load_label,
     log10,
 )
+from bayescov.report.measurements import draw_measurement_axis
 from bayescov.report.panels import short
 from bayescov.report.style import (
     BLUE,
@@ -81,6 +83,18 @@ def plot_course(result: Prediction) -> Figure:
         _draw_state(ax, result, name)
     label_figure(figure, result.run, f"{result.shown.with_bands}.")
     shared_legend(figure)
+    return figure
+
+
+def plot_measurements(result: Prediction) -> Figure:
+    outputs = measurements_of(result.shown.model)
+    bands = result.findings["measurements"].details["bands"].set_index(["quantile", "time"])
+    figure, axes = figure_of(len(outputs), (6.4, 3.4), 2)
+    for ax, output in zip(axes, outputs, strict=True):
+        draw_band(ax, bands[output.name].to_xarray(), BLUE)
+        draw_measurement_axis(ax, output, bands[output.name])
+        ax.set_xlabel(DAYS_LABEL)
+    label_figure(figure, result.run, f"{result.shown.with_bands}.")
     return figure
 
 

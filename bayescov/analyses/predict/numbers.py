@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescov.analyses.predict.measurements import measurement_finding, with_measurements
+from bayescov.model.infections import Infections
 from bayescov.model.model import Model
 from bayescov.prediction import summary
 from bayescov.prediction.checks import LAST_DAY, require_between, require_sampling
@@ -21,8 +23,9 @@ from bayescov.prediction.features import (
     meaning_of_cleared,
 )
 from bayescov.prediction.infectiousness import culture_chance, infectiousness_note
+from bayescov.prediction.measurements import measurements_of
 from bayescov.prediction.measures import log10_load
-from bayescov.prediction.people import FITTED, People, choose_people
+from bayescov.prediction.people import FITTED, Outcomes, People, choose_people
 from bayescov.prediction.summary import interval_text, percent, solved
 from bayescov.report.findings import Finding
 from bayescov.run import Run
@@ -52,7 +55,11 @@ def predict_infection(
     system = run.settings.ode("predict")
     groups = choose_people(run, individual, draws, seed)
     model = groups[0].model
-    tables = [one.measure(days, lambda some: [key_features(model, some, days)]) for one in groups]
+
+    def features(some: Infections) -> list[Outcomes]:
+        return [with_measurements(model, some, days, key_features(model, some, days))]
+
+    tables = [one.measure(days, features) for one in groups]
     table = pd.concat(tables, ignore_index=True)
 
     derived = ({"R": "R"} if "R" in system.definitions else {}) | immunity_curves(model)
@@ -65,6 +72,8 @@ def predict_infection(
         "features": _features(run, groups[0], table, days, bands),
         "clearance": _clearance(run, table, days, chances),
     }
+    if measurements_of(model):
+        findings["measurements"] = measurement_finding(groups[0], table, days)
     if groups[-1].group == FITTED:
         findings["people"] = _people(tables[-1])
     return Prediction(run, groups[0], table, bands, chances, findings)

@@ -2,7 +2,12 @@
 
 from pathlib import Path
 
-from bayescov.analyses.predict.figures import plot_clearance, plot_course, plot_features
+from bayescov.analyses.predict.figures import (
+    plot_clearance,
+    plot_course,
+    plot_features,
+    plot_measurements,
+)
 from bayescov.analyses.predict.numbers import Prediction
 from bayescov.prediction.page import BANDS, write_predictions
 from bayescov.report.page import Illustration
@@ -18,5 +23,8 @@ def write_prediction(result: Prediction, folder: Path, pdf: bool = False) -> Pat
         ],
         "clearance": [Illustration("prediction_clearance", plot_clearance(result), chances)],
     }
+    if "measurements" in result.findings:
+        figure = plot_measurements(result)
+        figures["measurements"] = [Illustration("prediction_measurements", figure, BANDS)]
     title = "Predicted course of infection"
     return write_predictions(folder / "predict.html", title, result, figures, "prediction.csv", pdf)

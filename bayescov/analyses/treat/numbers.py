@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayescov.analyses.treat.measurements import Arms, measurement_finding, with_measurements
 from bayescov.model.curves import INFECTION_DAY
 from bayescov.model.drawing import untreated
 from bayescov.model.infections import Infections
@@ -18,6 +19,7 @@ from bayescov.prediction.checks import require_between, require_sampling
 from bayescov.prediction.course import GRID_STEP, Course, even_grid, follow
 from bayescov.prediction.features import log10_limit
 from bayescov.prediction.infectiousness import culture_chance, infectious_days, infectiousness_note
+from bayescov.prediction.measurements import measurements_of
 from bayescov.prediction.measures import first_rise, log10_load
 from bayescov.prediction.people import FITTED, Outcomes, People, choose_people
 from bayescov.prediction.summary import interval_text, percent, solved
@@ -77,12 +79,15 @@ class Regimen:
         what = f"{self.efficacy * 100:g}% efficacy" if self.arm is None else self.arm
         return f"{what} from day {self.start:g} to day {self.end:g}"
 
+    def given_to(self, people: Infections) -> Arms:
+        efficacy = people.values.get(_EFFICACY, self.efficacy)
+        treated = treatment.blocked(people, people[INFECTION_DAY] + self.start, self.days, efficacy)
+        return {"untreated": people, "treated": treated}
+
     def arms(self, people: Infections, step: float = GRID_STEP) -> dict[str, Course]:
         marks = sorted({0.0, self.start, self.end, self.end + _WASHOUT, self.end + FOLLOW_UP})
         times = np.unique(np.hstack([even_grid(a, b, step) for a, b in pairwise(marks)]))
-        efficacy = people.values.get(_EFFICACY, self.efficacy)
-        treated = treatment.blocked(people, people[INFECTION_DAY] + self.start, self.days, efficacy)
-        return {"untreated": follow(people, times), "treated": follow(treated, times)}
+        return {arm: follow(own, times) for arm, own in self.given_to(people).items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,13 +128,14 @@ def outcomes(model: Model, people: Infections, regimen: Regimen) -> Outcomes:
     arms = regimen.arms(people)
     treated = _arm_outcomes(model, arms["treated"], regimen)
     control = _arm_outcomes(model, arms["untreated"], regimen)
-    return {
+    found: Outcomes = {
         "log10_fall": control["log10_load_at_end"] - treated["log10_load_at_end"],
         **treated,
         **{f"{name}_untreated": values for name, values in control.items()},
         "infectious_days_averted": control["infectious_days"] - treated["infectious_days"],
         "failed": arms["treated"].failed | arms["untreated"].failed,
     }
+    return with_measurements(model, regimen.given_to(people), regimen.start, found)
 
 
 def _with_efficacy(people: People, by_draw: Floats) -> People:
@@ -173,6 +179,9 @@ def predict_treatment(
         "effect": _effect(groups[0], table, regimen, details),
         "rebound": _rebound(table),
     }
+    if measurements_of(model):
+        arms = regimen.given_to(groups[0].thinned(summary.BAND_DRAWS).infections)
+        findings["measurements"] = measurement_finding(groups[0], arms, table, bands["time"].values)
     if groups[-1].group == FITTED:
         medians, intervals = summary.by_person(tables[-1], ["id"], list(_OUTCOMES), _EVENTS)
         sentence = "Each person's probabilities of rebound, and the median of each outcome."

@@ -8,11 +8,13 @@ import pandas as pd
 from bayescov.analyses.trial.checks import means_finding, rebound_finding
 from bayescov.analyses.trial.effects import contrasts, contrasts_finding, effects_finding
 from bayescov.analyses.trial.load_difference import load_differences, load_finding
+from bayescov.analyses.trial.measurements import difference_finding
 from bayescov.model.drawing import repeat_cohort
 from bayescov.model.infections import Infections
 from bayescov.model.outputs.rna import SWABS
 from bayescov.prediction.checks import require_between, require_sampling
 from bayescov.prediction.endpoints import TrialVisits
+from bayescov.prediction.measurements import measurements_of
 from bayescov.prediction.people import fitted_infections, population_draws
 from bayescov.prediction.trials import (
     MOST_PEOPLE,
@@ -120,11 +122,20 @@ def analyse_trial(given: Run, count: int, seed: int, margin: float) -> Trial:
         | dict.fromkeys(("median", "observed"), one["difference"])
         for _, one in loads.dropna(subset=["lower"]).iterrows()
     ]
+    further = {
+        f"{output.name}_difference": difference_finding(run, output, run.draws(count), rng)
+        for output in measurements_of(model)
+    }
+    for quantity, finding in further.items():
+        rows.append(_row(control, quantity, np.zeros(1), 0.0))
+        own = finding.table.drop(columns="observed SE").assign(quantity=quantity)
+        rows += own.to_dict("records")
     table = pd.DataFrame(rows)
     pairs = contrasts(rates, control, margin)
     findings = {
         "effects": effects_finding(run, table, pairs),
         "load_difference": load_finding(loads, pairs[pairs["against"] == control].set_index("arm")),
+        **further,
         "contrasts": contrasts_finding(pairs, control),
         "means": means_finding(pd.DataFrame(means)),
         "rebound": rebound_finding(pd.DataFrame(rebounds)),

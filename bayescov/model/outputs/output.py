@@ -105,6 +105,12 @@ class OutputSettings(PartSettings):
         """Any that it reads. Rates that only these use need not be in the equations."""
         return ()
 
+    def after_known_infection(
+        self, name: str, cohort: Cohort, settings: "HierarchicalSettings"
+    ) -> Cohort:
+        """Less any of its results that an infection on day 0 could not explain."""
+        return cohort
+
     @abstractmethod
     def outputs(self, name: str, cohort: Cohort, settings: "HierarchicalSettings") -> list[Output]:
         """For a fit to this cohort; none if it has no such results."""

@@ -10,8 +10,11 @@ _MOST_BINS, _FEWEST_BINS, _ENOUGH_SWABS = 24, 4, 20
 
 
 def time_bins(cohort: Cohort) -> tuple[Integers, pd.DataFrame]:
+    return bins_of(cohort.swabs["time"])
+
+
+def bins_of(time: pd.Series) -> tuple[Integers, pd.DataFrame]:
     """Each swab's bin, and the bins' `from`, `to`, mean `time` and `swabs`. Ties stay together."""
-    time = cohort.swabs["time"]
     wanted = max(min(_ENOUGH_SWABS, len(time) / _FEWEST_BINS), len(time) / _MOST_BINS)
     starts, filled = [], np.inf
     for moment, count in zip(*np.unique(time, return_counts=True), strict=True):

@@ -33,6 +33,8 @@ _MEANINGS = {
     "degrees_of_freedom": "of the noise; the fewer, the heavier its tails",
     "noise_mean": "mean of ln sigma",
     "noise_sd": "SD of ln sigma between people",
+    r"(.*)_noise_mean": "mean of ln sigma of {}",
+    r"(.*)_noise_sd": "SD between people of ln sigma of {}",
     "peak_day_mean": "mean day of the peak",
     "peak_day_sd": "SD of the day of the peak, in days",
     r"peak_day_corr\[(.*)\]": "correlation of the day of the peak and log10 {}",
