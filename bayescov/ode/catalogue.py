@@ -40,15 +40,19 @@ EXTENDED = SCHUH.extended(
     constants={"d_B": 0.01, "d_W": 0.3},
 )
 
-# A late immune response, which takes all but exp(-late_strength) of what B still lacks. It is half
-# over `late_day` days after growth starts, and four fifths of it fall within a third of that.
+# A late immune response, which takes all but exp(-late_strength) of what B still lacks. Its clock,
+# `age`, passes zero about when a first infection would peak. The response is half over `late_day`
+# days later, and four fifths of it fall between 0.7 and 1.45 times that.
 GENERAL = EXTENDED.extended(
     name="general",
     equations={"B": "(p_B * V + late_response) * (1 - B) - d_B * (B - B_thres) * B", "age": "1"},
     definitions={
-        "lateness": "age / late_day",
-        "late_response": "8 * late_strength / late_day * lateness**7 / (1 + lateness**8)**2",
+        "first_loss": "d_V + beta_0 * S_0",
+        "first_growth": "max(sqrt((first_loss - d_I)**2 + 4 * p_V * beta_0 * S_0) - first_loss - d_I, 0.2) / 2",
+        "lateness": "max(age, 0) / late_day",
+        "late_response": "6 * late_strength / late_day * lateness**5 / (1 + lateness**6)**2",
     },
+    initial={"age": "-log(1 + 15 / (p_V * p_B / first_growth + 40 / S_0)) / first_growth"},
     constants={"late_strength": 5},
 )
 

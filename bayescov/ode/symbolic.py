@@ -25,7 +25,8 @@ def symbol(name: str) -> sympy.Symbol:
 
 
 def _number(value: float) -> sympy.Number:
-    small_integer = abs(value) <= 4 and value == int(value)
+    """A small integer stays one, so that a power of it is a few products."""
+    small_integer = abs(value) <= 8 and value == int(value)
     return sympy.Integer(int(value)) if small_integer else sympy.Float(value)
 
 

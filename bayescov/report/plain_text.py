@@ -22,6 +22,8 @@ def without_mathtext(figure: Figure) -> Figure:
         else:
             axis.get_majorticklabels()  # named ticks are empty until they are asked for
     for text in figure.findobj(Text):
-        if _UNESCAPED_DOLLAR.search(text.get_text()) and text not in numbers:
+        if text.get_wrap():  # wrapping measures its lines as mathematics, whatever it is told
+            text.set_text(_UNESCAPED_DOLLAR.sub(r"\\$", text.get_text()))
+        elif _UNESCAPED_DOLLAR.search(text.get_text()) and text not in numbers:
             text.set_parse_math(False)
     return figure

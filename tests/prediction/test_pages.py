@@ -70,6 +70,9 @@ def test_covariate_effects_match_scipy(example_posterior, reference):
     posterior = xr.Dataset(
         {
             "pop_mean": (("chain", "draw", "parameter"), [[np.log10(list(rates.values()))] * 3]),
+            "pop_sd": (("chain", "draw", "parameter"), np.full((1, 3, 3), 0.1)),
+            "partial_corr": (("chain", "draw", "pair"), np.full((1, 3, 3), 0.5)),
+            "noise_sd": (("chain", "draw"), [[0.1] * 3]),
             "noise_mean": (("chain", "draw"), [[1.0] * 3]),
             "effect": (("chain", "draw", "term"), np.log10([[[2.0], [4.0], [8.0]]])),
         },
