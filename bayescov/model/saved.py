@@ -105,6 +105,23 @@ def _plain_labels(group: xr.Dataset) -> xr.Dataset:
     return group.assign_coords({n: np.array(x.values.tolist()) for n, x in group.indexes.items()})
 
 
+def _untied(log_likelihood: xr.DataArray) -> xr.DataArray:
+    """Each result's lowest draw, if it has equals, made lower by the last bit.
+
+    ArviZ's LOO fails on a flat tail, which a negative swab from before the infection has.
+    """
+    values = log_likelihood.values.reshape(-1, log_likelihood.shape[-1]).copy()
+    lowest = values.min(axis=0)
+    tied = np.flatnonzero((values == lowest).sum(axis=0) > 1)
+    values[values[:, tied].argmin(axis=0), tied] = np.nextafter(lowest[tied], -np.inf)
+    return log_likelihood.copy(data=values.reshape(log_likelihood.shape))
+
+
+def _rounded_as_repeats(observed: xr.DataArray, repeats: xr.Dataset) -> xr.DataArray:
+    """A censored result has to equal its censored repeats, or ArviZ's PIT takes it as measured."""
+    return observed.astype(repeats[observed.name].dtype).astype(observed.dtype)
+
+
 def completed(
     groups: dict[str, xr.Dataset], model: Model, seed: int, jobs: Jobs | None = None
 ) -> xr.DataTree:
@@ -122,5 +139,11 @@ def completed(
         groups["log_prior"] = log_prior(model, posterior)
     if any(output.name not in groups.get("log_likelihood", ()) for output in model.outputs):
         groups |= _result_groups(model, posterior, seed, jobs or Jobs())
+    groups["log_likelihood"] = groups["log_likelihood"].map(_untied)
+    if len(groups["log_likelihood"]) > 1:  # ArviZ cannot stack outputs if only one has ids
+        groups["log_likelihood"] = groups["log_likelihood"].drop_vars("id", errors="ignore")
+    groups["observed_data"] = groups["observed_data"].map(
+        _rounded_as_repeats, repeats=groups["posterior_predictive"]
+    )
     groups["constant_data"] = _constant_data(model, groups["observed_data"])
     return xr.DataTree.from_dict({name: _plain_labels(group) for name, group in groups.items()})
