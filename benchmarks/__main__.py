@@ -15,6 +15,7 @@ PARTS = (
     "sampling",
     "lines",
     "moves",
+    "pieces",
     "scale",
     "waits",
     "recovery",

@@ -5,9 +5,10 @@ import pandas as pd
 import xarray as xr
 from arviz_stats import psense
 
+from bayescov.model.saved import on_natural_scale
 from bayescov.report.arviz import LABEL, VALUE, arviz_settings, labelled
 from bayescov.run import HierarchicalRun
-from bayescov.run.run import pooled_draws
+from bayescov.run.run import model_of, pooled_draws
 from bayescov.solver import Floats
 
 THRESHOLD = 0.05
@@ -23,20 +24,23 @@ def _summed(group: xr.Dataset) -> xr.DataArray:
     return sum(terms[1:], terms[0])
 
 
-def total_log_likelihood(run: HierarchicalRun) -> xr.DataArray:
-    """Of every output together, as (chain, draw). A large cohort has it for some draws only."""
-    return _summed(run.tree["log_likelihood"].to_dataset())
-
-
 def with_densities(
     run: HierarchicalRun, variables: xr.Dataset
 ) -> tuple[xr.Dataset, Floats, Floats]:
-    """Some pooled draws of `variables`, with the log prior and the log-likelihood of each."""
-    log_prior = _summed(run.tree["log_prior"].to_dataset())
-    totals = {"log_prior": log_prior, "log_likelihood": total_log_likelihood(run)}
-    kept = variables.sel(draw=totals["log_likelihood"]["draw"]).assign(totals)
-    pooled = pooled_draws(kept, _MOST_DRAWS)
-    return pooled.drop_vars(totals), pooled["log_prior"].values, pooled["log_likelihood"].values
+    """Some pooled draws of `variables`, with the log prior and the log-likelihood of each.
+
+    The saved log-likelihoods leave one result out at a time, and need not add up to the whole.
+    """
+    kept = {"draw": run.tree["log_likelihood"]["draw"]}  # fewer in a large cohort
+
+    def pooled(group: xr.Dataset) -> xr.Dataset:
+        return pooled_draws(group.sel(kept), _MOST_DRAWS)
+
+    model = model_of(run)
+    infections = model.infections(run.cohort, pooled(on_natural_scale(run.posterior)))
+    log_likelihood = model.log_likelihood(infections, model.observed(run.cohort)).sum(axis=1)
+    log_prior = _summed(pooled(run.tree["log_prior"].to_dataset())).values
+    return pooled(variables), log_prior, log_likelihood
 
 
 def scalable(values: pd.DataFrame, log_prior: Floats, log_likelihood: Floats) -> xr.DataTree:
