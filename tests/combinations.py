@@ -56,6 +56,7 @@ CASES = {name: (name, {}, set()) for name in BUNDLED} | {
     "ke2022-nose-saliva": ("ke2022-nose-saliva", {}, {"saliva", "unknown day"}),
     "lines with a measurement": ("piecewise-linear", _SPIT, {"spit"}),
     "later with titres": ("antibody", {}, {"later", "antibody", "tests"}),
+    "general with everything": ("general", {}, {"later", "arms", "tests"}),
     "cultures": ("extended", {}, {"tests", "unknown day"}),
     "lines with cultures": ("piecewise-linear", {}, {"tests"}),
     "later with cultures": (
@@ -77,7 +78,7 @@ CASES = {name: (name, {}, set()) for name in BUNDLED} | {
     "treated later infections": (
         "reinfection",
         {"treatment": _TREATMENT | {"period": {"mean": 0.1, "sd": 0.3}}},
-        {"later", "arms", "tests"},
+        {"later", "arms", "doses", "tests", "unknown day"},
     ),
 }
 

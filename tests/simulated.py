@@ -21,7 +21,17 @@ def threshold(growth, d_I, beta=BETA):
     return 1 - d_I * 10 / (beta * S_0 * (production(growth, d_I) - d_I))
 
 
-def course(days, growth, p_B, d_I, start=NAIVE, beta=BETA, blocked=lambda t: 0, breaks=()):
+def course(
+    days,
+    growth,
+    p_B,
+    d_I,
+    start=NAIVE,
+    beta=BETA,
+    blocked=lambda t: 0,
+    breaks=(),
+    response=lambda t: 0,
+):
     """S, I, V, B and W on `days` since growth began; `start` is S and B."""
     p_V, settled = production(growth, d_I), threshold(growth, d_I, beta)
 
@@ -32,7 +42,7 @@ def course(days, growth, p_B, d_I, start=NAIVE, beta=BETA, blocked=lambda t: 0, 
             (S_0 - cells) / 11 - infection,
             infection - d_I * infected,
             (1 - blocked(t)) * p_V * infected - 10 * virus - infection,
-            p_B * (1 - immunity) * virus - 0.01 * (immunity - settled) * immunity,
+            (p_B * virus + response(t)) * (1 - immunity) - 0.01 * (immunity - settled) * immunity,
             P_W * virus - 0.3 * tail,
         ]
 

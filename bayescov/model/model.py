@@ -73,6 +73,14 @@ class Model:
     def caveats(self, cohort: Cohort) -> list[str]:
         return [text for part in self.everything for text in part.caveats(cohort)]
 
+    def described(self) -> str:
+        """What these data switched on."""
+        outputs = [f"{output.name} results" for output in self.outputs[1:]]
+        parts = [text for part in self.parts for text in part.described()]
+        if not parts + outputs:
+            return "For these data it describes the swabs alone."
+        return f"For these data it includes {', '.join(parts + outputs)}."
+
     def scope(self) -> list[str]:
         return [text for part in self.everything for text in part.scope()]
 

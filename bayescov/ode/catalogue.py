@@ -48,7 +48,8 @@ GENERAL = EXTENDED.extended(
     equations={"B": "(p_B * V + late_response) * (1 - B) - d_B * (B - B_thres) * B", "age": "1"},
     definitions={
         "first_loss": "d_V + beta_0 * S_0",
-        "first_growth": "max(sqrt((first_loss - d_I)**2 + 4 * p_V * beta_0 * S_0) - first_loss - d_I, 0.2) / 2",
+        "first_root": "sqrt((first_loss - d_I)**2 + 4 * p_V * beta_0 * S_0)",
+        "first_growth": "max((first_root - first_loss - d_I) / 2, 0.1)",
         "lateness": "max(age, 0) / late_day",
         "late_response": "6 * late_strength / late_day * lateness**5 / (1 + lateness**6)**2",
     },

@@ -38,29 +38,33 @@ def _draws(run: HierarchicalRun) -> dict[str, pd.DataFrame]:
 
 
 def _finding(run: HierarchicalRun, draws: dict[str, pd.DataFrame]) -> Finding:
-    rows, words = [], []
+    rows = []
+    words = {}
     for name, values in draws["posterior"].items():
         scale = np.log10 if name in run.settings.immunity.scaled else np.asarray
         prior, posterior = (interval(scale(table[name])) for table in draws.values())
         ratio = (posterior[UPPER] - posterior[LOWER]) / (prior[UPPER] - prior[LOWER])
         rows.append({"parameter": name, **interval(values), "width over the prior's": ratio})
         how = "informed by the data" if ratio < _INFORMED else "resting largely on its prior"
-        words.append(f"{name} is {interval_text(values)}, {how}")
+        words[name] = f"{name} is {interval_text(values)}, {how}"
     later = run.cohort.infections.query("number > 1")
     correlation = draws["posterior"]["escape"].corr(draws["posterior"]["infectivity"])
-    names = run.settings.immunity
-    system = run.settings.ode("Reinfection")
-    decay = system.sources(system.equations[names.escape_on]) - system.sources(names.threshold)
-    estimated = (decay - {names.recall_on}) & set(run.settings.varying)
-    waning = "is estimated" if estimated else "is fixed, not estimated"
+    settings = run.settings.reinfection
+    assert settings is not None
+    waning = "The rate of waning is assumed, and any further waning counts as escape."
+    if settings.waning:
+        waning = "The rate of waning is estimated too, and its uncertainty is in these intervals."
+    elif settings.waning_on in run.settings.varying:
+        waning = "The rate of waning is that fitted within infections."
     lines = [
-        f"From {len(later):,} later infections: {'; '.join(words)}.",
-        f"The {_START} is infectivity × (1 − the immunity that is left), against a first "
-        f"infection's. Escape and infectivity can trade off in it (correlation {correlation:.2f}); "
-        "only the differences between people's immunity tell them apart.",
+        f"The {len(later):,} later infections show directly how fast they grow and how soon they "
+        f"are stopped: {words[_START]}; {words['recall']}. The {_START} is infectivity × (1 − the "
+        "immunity that is left), against a first infection's.",
+        "Escape and infectivity trade off in it, and only the differences between people's "
+        f"immunity tell them apart (correlation {correlation:.2f}): {words['escape']}; "
+        f"{words['infectivity']}.",
         f"The interval is known for {later['interval'].count():,} of them; for the rest, immunity "
-        f"is taken to have settled at {names.threshold}. The rate of waning {waning}, and waning "
-        "beyond what the equations allow counts as escape.",
+        f"is taken to have settled at {settings.threshold}. {waning}",
         "Only reinfections that took off and were seen are in the data. These values describe "
         "those, and give no chance of being reinfected.",
     ]

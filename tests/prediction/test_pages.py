@@ -53,7 +53,8 @@ def test_ids_stay_text_in_figures(odd_ids, tmp_path):
     assert (tmp_path / "treatment.pdf").read_bytes().startswith(b"%PDF")
     assert "A scenario, not an estimate" in (tmp_path / "treat.html").read_text()
     legend = plot_features(bayescov.predict(odd_ids, individual=IDS[2])).legends[0]
-    assert legend.get_texts()[0].get_text() == r"Person \$x_1^\$"
+    label = legend.get_texts()[0]
+    assert (label.get_text(), label.get_parse_math()) == ("Person $x_1^$", False)
 
 
 def test_a_fit_report_gets_the_default_scenarios(example_posterior, run_of):

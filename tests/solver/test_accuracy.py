@@ -3,12 +3,13 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+import simulated
 import xarray as xr
 from reference import RATES, cycles_apart, refractory, schuh
 
 import bayescov
 from bayescov.ode import REFRACTORY, SCHUH
-from bayescov.ode.catalogue import EXTENDED
+from bayescov.ode.catalogue import EXTENDED, GENERAL
 from bayescov.solver import NO_EVENTS, Event, Events, LoadSolver, failed_solves, solve, tsit5
 from bayescov.solver.batches import BatchedSolve, suits_single_precision
 
@@ -73,6 +74,30 @@ def test_virus_that_falls_out_of_single_precision_still_grows_back():
     assert cycles_apart(load[exact > 0], exact[exact > 0]).max() < 0.02
     assert not load[exact == 0].any()
     assert failed_solves() == before
+
+
+def test_the_late_response_matches_scipy_in_both_precisions_and_ends_every_infection():
+    rng, days = np.random.default_rng(0), np.linspace(2, 90, 100)
+    growth, p_B, d_I, late_day = (
+        10 ** rng.uniform([0.1, -11, 0, 0.6], [0.9, -5, 0.7, 1.3], (10, 4)).T
+    )
+    p_V = simulated.production(growth, d_I)
+    to_peak = np.log1p(15 / (p_V * p_B / growth + 40 / simulated.S_0)) / growth
+
+    def by_scipy(i):
+        def response(t):
+            x = max(t - to_peak[i], 0) / late_day[i]
+            return 5 * 6 * x**5 / (1 + x**6) ** 2 / late_day[i]
+
+        return simulated.course(days - 1, growth[i], p_B[i], d_I[i], response=response)
+
+    states = np.array([by_scipy(i) for i in range(10)])
+    right = states[:, 2] + states[:, 4]
+    solver = LoadSolver.of(GENERAL, ("p_V", "p_B", "d_I", "late_day"), {"p_W": 1e-5, "delay": 1})
+    rates = np.column_stack([p_V, p_B, d_I, late_day])
+    for load in (at_days(solver, rates, days)[..., 0], in_single_precision(solver, rates, days)):
+        assert cycles_apart(load, right)[right >= 1].max() < 0.01
+    assert right[:, -1].max() < 1
 
 
 def test_other_equations_stay_in_double_precision():

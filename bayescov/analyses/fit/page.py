@@ -18,6 +18,7 @@ from bayescov.report.findings import Finding
 from bayescov.report.page import Rendered, Section, join, render
 from bayescov.run import MleRun, Run
 from bayescov.run.folder import require_writable
+from bayescov.run.run import model_of
 from bayescov.support.jobs import Jobs
 
 # By name, so that workers can start on them before this process has imported matplotlib.
@@ -109,11 +110,12 @@ def report_in(
     trust, data, closing = render(folder, map(Section, findings), pdf)
     sections = [opening, trust, population, fits, *individuals, data, *chain(*checks), closing]
     kind = "Maximum-likelihood" if isinstance(run, MleRun) else "Hierarchical"
+    model = ": ".join(filter(None, [f"Model {run.settings.name}", run.settings.description]))
     return join(
         folder / "report.html",
         f"{kind} fit of {run.cohort.name}",
         sections,
-        ": ".join(filter(None, [f"Model {run.settings.name}", run.settings.description])) + ".",
+        f"{model}. {model_of(run).described()}",
         run.cohort.synthetic,
         _trust(judgement, sections),
         # A run that an earlier version saved may lack some.

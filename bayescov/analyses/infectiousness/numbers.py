@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from bayescov.analyses.infectiousness.late import late_sentence, late_table, observed_and_simulated
 from bayescov.cohort import NEGATIVE, Cohort, Data, read_cohort
 from bayescov.cohort.description import bundled_studies
 from bayescov.evaluation.folds import fit_without, folds_by_person, mean_by_swab, reliability
@@ -63,7 +64,7 @@ def _fold(
     population, r_hat = fit_without(cohort, settings, ids, draws, seed)
     new, rng, tables = cohort.select(ids), np.random.default_rng(seed), []
     found = given_swabs(population, new, rng)
-    checks = {"r_hat": r_hat, "effective": found.effective_draws}
+    checks: Arrays = {"r_hat": r_hat, "effective": found.effective_draws}
     model = population.model
     for output, law in model.laws(found.infections, model.observed(new)).items():
         if not isinstance(law, Chance):
@@ -79,6 +80,8 @@ def _fold(
             pcr_positive=results["censored"] != NEGATIVE,
         )
         tables.append(table.rename(columns={"day": "time"}))
+    if model.output(CULTURE):
+        checks["late"] = observed_and_simulated(population, new, rng)
     return {name: np.array(x.tolist()) for name, x in pd.concat(tables).items()} | checks
 
 
@@ -122,6 +125,7 @@ def held_out_outputs(
     work = {f"fold-{i}": (cohort, settings, ids, draws, seed + i) for i, ids in enumerate(groups)}
     results = jobs.map(_fold, work, "Fitting and predicting folds")
     mixed, remark = reliability(results)
+    late_folds = [result.pop("late") for result in results if "late" in result]
     swabs = pd.concat(map(pd.DataFrame, results), ignore_index=True)
     table, lines, loses = _scores(swabs), [], False
     for output, rows in table[table["swabs"] == POSITIVE].groupby("output", sort=False):
@@ -138,7 +142,12 @@ def held_out_outputs(
         f"{folds} folds by person. The model sees all of a held-out person's PCR swabs and none of "
         "their other results; the rivals see the one swab. Standard errors are over people."
     )
-    status: Status = "pass" if mixed and not loses else "warn"
     details = {"swabs": swabs, "calibration": _calibration(swabs)}
+    agrees = True
+    if late_folds:
+        details["late"] = late_table(late_folds)
+        lines.append(late_sentence(details["late"]))
+        agrees = details["late"]["within"].all()
+    status: Status = "pass" if mixed and agrees and not loses else "warn"
     sentence = f"{' '.join(lines)}\n{method} {remark}"
     return Finding("infectiousness", "Held-out infectiousness", status, sentence, table, details)

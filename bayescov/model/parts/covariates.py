@@ -232,5 +232,9 @@ class Covariates(Regression):
         sds = {name: prior.pop_sd.sd for name, prior in settings.correlated.items()}
         return cls(Effects.of(cohort, settings.covariates, sds, {PEAK_DAY: "days"}))
 
+    def described(self) -> list[str]:
+        columns = dict.fromkeys(term.column for term in self.effects.terms)
+        return [f"the covariate {column}" for column in columns]
+
     def shifts(self, variables: Variables, cohort: Cohort) -> dict[str, Array]:
         return self.effects.shifts(variables, cohort)

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 class Part:
     """It is made for the cohort that is fitted. Its methods take whoever is being modelled."""
 
+    def described(self) -> list[str]:
+        """For the list of what a fit includes; nothing for what every fit has."""
+        return []
+
     def curve(self, curve: Curve) -> Curve:
         """With any further parameters or kinds of event."""
         return curve

@@ -270,6 +270,9 @@ class Reinfection(Regression):
             )
         return caveats
 
+    def described(self) -> list[str]:
+        return ["later infections"]
+
     def scope(self) -> list[str]:
         return [
             "New people have a first infection, and a fitted later infection starts from what the "

@@ -213,6 +213,9 @@ class Treatment(Part):
             return ["No --arm was given, so these people are taken to be untreated."]
         return []
 
+    def described(self) -> list[str]:
+        return ["treatment", *(["a period effect in all arms"] if self.settings.period else [])]
+
     def scope(self) -> list[str]:
         return ["New people are untreated, and each fitted person has their own arm's treatment."]
 

@@ -5,6 +5,7 @@ import simulated
 from scipy.special import expit
 
 import bayescov
+from bayescov.analyses.infectiousness.late import late_counts
 from bayescov.analyses.isolate.numbers import unbeaten
 from bayescov.analyses.isolate.rules import Results, Rule, usual_rules
 from bayescov.cohort import NASAL
@@ -121,3 +122,14 @@ def test_held_out_cultures_beat_the_fixed_curve(run, tmp_path):
     swabs = pd.read_csv(tmp_path / "infectiousness_swabs.csv")
     assert list(swabs)[:5] == ["id", "time", "output", "positive", "probability"]
     assert len(swabs) == len(run.cohort.outputs)
+
+
+def test_late_cultures_count_from_each_first_positive_swab():
+    person, time = np.repeat([0, 1], 4), np.array([0, 2, 7, 12, 0, 2, 7, 12.0])
+    swabs = {
+        "time": time,
+        "edges": np.array([0, 4, 8]),
+        "censored": np.array([1, 0, 0, 0] + [0] * 4),
+    }
+    cultures = {"time": time, "person": person, "value": np.array([0, 1, 1, 0, 0, 1, 1, 1])}
+    assert late_counts({"swabs": swabs, "culture": cultures}).tolist() == [[2, 1, 1]]

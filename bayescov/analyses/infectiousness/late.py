@@ -1,0 +1,58 @@
+"""How many held-out people still grow virus late, which is what isolation rules rest on."""
+
+import numpy as np
+import pandas as pd
+
+from bayescov.cohort import NEGATIVE, Cohort
+from bayescov.model.model import Study
+from bayescov.model.outputs.binary import CULTURE
+from bayescov.model.outputs.rna import SWABS
+from bayescov.prediction.newcomers import Population, before_swabs
+from bayescov.report.findings import INTERVAL, LOWER, UPPER
+from bayescov.report.intervals import interval
+from bayescov.solver import Integers
+
+LATE_DAYS = (5, 7, 10)
+
+
+def late_counts(study: Study) -> Integers:
+    """People with a positive culture on or after each day from their first positive swab.
+
+    With the shape (draw, day), and one draw for real results.
+    """
+    swabs, cultures = study[SWABS], study[CULTURE]
+    positive = np.atleast_2d(swabs["censored"]) != NEGATIVE
+    first = np.minimum.reduceat(np.where(positive, swabs["time"], np.inf), swabs["edges"][:-1], 1)
+    days = np.where(
+        cultures["value"] == 1, cultures["time"] - first[:, cultures["person"]], -np.inf
+    )
+    last = pd.DataFrame(days.T).groupby(cultures["person"]).max().to_numpy().T
+    return (last[..., None] >= LATE_DAYS).sum(axis=1)
+
+
+def observed_and_simulated(
+    population: Population, new: Cohort, rng: np.random.Generator
+) -> Integers:
+    """`late_counts` of these people, and then of repeats with strangers on the same visit days."""
+    model = population.model
+    study = model.observed(new)
+    repeats = model.simulate(before_swabs(population, new, rng), study, rng)
+    return np.vstack([late_counts(study), late_counts(repeats)])
+
+
+def late_table(folds: list[Integers]) -> pd.DataFrame:
+    counts = np.sum(folds, axis=0)
+    table = pd.DataFrame({"day": LATE_DAYS, "observed": counts[0], **interval(counts[1:])})
+    return table.assign(within=table["observed"].between(table[LOWER], table[UPPER]))
+
+
+def late_sentence(table: pd.DataFrame) -> str:
+    days = "; ".join(
+        f"day {row['day']}, {row['observed']} ({row[LOWER]:.0f} to {row[UPPER]:.0f})"
+        for _, row in table.iterrows()
+    )
+    verdict = "" if table["within"].all() else " The model disagrees with the data here."
+    return (
+        "Held-out people with a positive culture on or after a day from their first positive swab, "
+        f"with the {INTERVAL:.0%} interval for new people on the same visit days: {days}.{verdict}"
+    )
