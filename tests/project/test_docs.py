@@ -34,10 +34,7 @@ def test_the_tutorial(tmp_path, monkeypatch):
         assert "Synthetic" in Path(f"reports/lab/{page}.html").read_text(encoding="utf-8")
     assert set(pd.read_csv("reports/lab/forecast_people.csv", dtype=str)["id"]) == {"015", "016"}
 
-    settings = (ROOT / "models/hierarchical-onset.toml").read_text() + blocks(
-        "tutorial.md", "toml"
-    )[0]
-    Path("mine.toml").write_text(settings)
+    Path("mine.toml").write_text(blocks("tutorial.md", "toml")[0])
     assert len(bayescov.build_model("swabs.toml", "mine.toml").coords["term"]) == 2
 
 
