@@ -7,18 +7,15 @@ from typing import Annotated, Any, get_args
 import typer
 
 from bayescov.cli.printing import print_findings
-from bayescov.options.flags import Command, Flag
+from bayescov.options.command import Command
+from bayescov.options.flags import flag_in
 from bayescov.options.table import TableOptions
 
 NOT_CONVERGED = 3
 
 
-def _flag_in(annotation: Any) -> Flag | None:
-    return next((x for x in get_args(annotation) if isinstance(x, Flag)), None)
-
-
 def _parameter(name: str, annotation: Any, default: Any, panel: str | None) -> inspect.Parameter:
-    flag = _flag_in(annotation)
+    flag = flag_in(annotation)
     assert flag is not None
     kind, default = flag.kind or get_args(annotation)[0], None if flag.resolve else default
     about: dict[str, Any] = {
@@ -41,27 +38,29 @@ def _parameters(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
     own = inspect.signature(function).parameters
     yield inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
     for name, parameter in own.items():
-        if _flag_in(parameter.annotation):
+        if flag_in(parameter.annotation):
             yield _parameter(name, parameter.annotation, parameter.default, None)
     for name, annotation in TableOptions.__annotations__.items() if "data" in own else ():
         yield _parameter(name, annotation, None, "Table")
 
 
 def command_line(function: Callable[..., Any]) -> Callable[..., None]:
+    function = inspect.unwrap(function)
     command: Command = vars(function)["command"]
-    own, parameters = inspect.signature(function).parameters, list(_parameters(function))
+    own = inspect.signature(function).parameters
+    parameters = list(_parameters(function))
 
     def run(context: typer.Context, **typed: Any) -> None:
         arguments = {name: value for name, value in typed.items() if name in own}
         table = {n: value for n, value in typed.items() if n not in own and value not in (None, [])}
         for name in arguments:
-            if (flag := _flag_in(own[name].annotation)) and flag.resolve:
+            if (flag := flag_in(own[name].annotation)) and flag.resolve:
                 arguments[name] = flag.resolve(arguments[name])
             elif getattr(context.get_parameter_source(name), "name", "") == "DEFAULT":
                 arguments[name] = own[name].default
-        if "options" in own:
+        if command.folder is None:
             arguments |= table
-        elif "data" in own:
+        elif "data" in own:  # the default folder is named after the cohort
             from bayescov.cohort import read_cohort
 
             arguments["data"] = read_cohort(arguments["data"], **table)

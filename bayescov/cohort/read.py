@@ -20,6 +20,8 @@ from bayescov.cohort.options import Options
 from bayescov.cohort.outputs import with_culture_grid
 from bayescov.cohort.sources import read_file
 from bayescov.cohort.table import from_frame
+from bayescov.options.checking import flags_as_keywords, require_known_keywords
+from bayescov.options.documenting import listing_table_options
 from bayescov.support.errors import InputError
 from bayescov.support.locations import download_dir
 from bayescov.support.settings_file import validate
@@ -76,6 +78,7 @@ def explain_cohort(data: Data = None, **options: Any) -> Reading:
     return replace(assemble(read_file(path, study), study, path.stem), file=path)
 
 
+@listing_table_options
 def read_cohort(
     data: Data = None,
     *,
@@ -90,12 +93,11 @@ def read_cohort(
     """Read a study by name, a description (.toml), a table, a YAML file or a DataFrame.
 
     Without `data`, ke2022 is read if it has been downloaded, and else the synthetic example.
-    `id`, `time` and `value` name columns. `scale` is "cn", "ct", "copies", "log10", "ln" or
-    "log2", and `limit` is the detection limit on that scale. `origin` is "infection", "peak",
-    "first-positive" or "symptoms". A table with the columns id, time and cn needs none of them.
-
-    docs/data.md lists the other options. Options override those of a description.
+    A table with the columns id, time and cn needs no option. Options override those of a
+    description, and every function that takes `data` takes them too.
     """
-    return explain_cohort(
-        data, id=id, time=time, value=value, scale=scale, limit=limit, origin=origin, **options
-    ).cohort
+    require_known_keywords("read_cohort", options, ("data", "options"))
+    with flags_as_keywords(()):
+        return explain_cohort(
+            data, id=id, time=time, value=value, scale=scale, limit=limit, origin=origin, **options
+        ).cohort

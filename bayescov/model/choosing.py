@@ -1,5 +1,7 @@
 """Which model suits a cohort, and which of the cohort's swabs that model can use."""
 
+from typing import Any
+
 from bayescov.cohort import NEGATIVE, Cohort, Data, read_cohort
 from bayescov.cohort.visits import visit_means
 from bayescov.model.files import ModelChoice, read_settings
@@ -20,8 +22,9 @@ def choose_settings[S: (MleSettings, HierarchicalSettings)](
 ) -> S:
     """The settings for a fit; by default, those that suit the cohort's time origin."""
     default = "paper" if kind is MleSettings else "hierarchical"
-    chosen = model or (default if cohort.infection_day_assumed else f"{default}-onset")
-    settings = read_settings(chosen, system).adapted(cohort)
+    if model is None or (isinstance(model, str) and not model):
+        model = default if cohort.infection_day_assumed else f"{default}-onset"
+    settings = read_settings(model, system).adapted(cohort)
     if not isinstance(settings, kind):
         raise InputError(
             f"The model {settings.name} is for fit-{settings.method}; use that command, "
@@ -38,9 +41,9 @@ def choose_settings[S: (MleSettings, HierarchicalSettings)](
 
 
 def read_problem[S: (MleSettings, HierarchicalSettings)](
-    kind: type[S], data: Data, model: ModelChoice, system: System | None
+    kind: type[S], data: Data, model: ModelChoice, system: System | None, **options: Any
 ) -> tuple[Cohort, S]:
-    cohort = read_cohort(data)
+    cohort = read_cohort(data, **options)
     return cohort, choose_settings(kind, model, cohort, system)
 
 

@@ -1,16 +1,17 @@
 """Finding and reading settings files."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from bayescov.model.settings import HierarchicalSettings, MleSettings, Settings
-from bayescov.ode import System, find_system
+from bayescov.ode import Formula, System, find_system
 from bayescov.support.errors import InputError
 from bayescov.support.locations import bundled
 from bayescov.support.settings_file import read_toml, validate
 
-type ModelChoice = str | Path | Settings | None
+type ModelChoice = str | Path | Mapping[str, object] | Settings | None
 
 
 def _with_whole_system(content: Mapping[str, Any], source: object) -> Mapping[str, Any]:
@@ -75,7 +76,12 @@ def _content(path: Path, derived_from: tuple[Path, ...] = ()) -> dict[str, Any]:
     """A file's keys, over those of the one that it is `based_on`, less what it does `without`."""
     if path.resolve() in derived_from:
         raise InputError(f"{path}: is based on itself, through based_on. Break the circle.")
-    content = read_toml(path)
+    return _resolved(read_toml(path), path, (*derived_from, path.resolve()))
+
+
+def _resolved(
+    content: dict[str, Any], path: Path, derived_from: tuple[Path, ...] = ()
+) -> dict[str, Any]:
     base = content.pop("based_on", None)
     unwanted = content.pop("without", [])
     if not isinstance(base, str | None) or not isinstance(unwanted, list):
@@ -86,7 +92,7 @@ def _content(path: Path, derived_from: tuple[Path, ...] = ()) -> dict[str, Any]:
             found = _find(base, path.parent)
         except InputError as error:
             raise InputError(f"{path}: based_on: {error}") from None
-        inherited = _content(found, (*derived_from, path.resolve()))
+        inherited = _content(found, derived_from)
         inherited.pop("name", None)
     for key in unwanted:
         _remove(inherited, key, path)
@@ -95,12 +101,40 @@ def _content(path: Path, derived_from: tuple[Path, ...] = ()) -> dict[str, Any]:
     return merged(inherited, content)
 
 
-def read_settings(model: str | Path | Settings, system: System | None = None) -> Settings:
-    """A bundled model by name, or a settings file; `system` replaces the equations it names."""
+def read_settings(model: ModelChoice, system: System | None = None) -> Settings:
+    """`system` replaces the equations that the model names."""
     if isinstance(model, MleSettings | HierarchicalSettings):
         source = Path(model.name)
         content = model.model_dump()
-    else:
+    elif isinstance(model, Mapping):
+        if not model.keys() & {"based_on", "method"}:
+            raise InputError(
+                "A dict for model holds the keys of a settings file, and this one has neither "
+                "based_on nor method. To change a prior, use "
+                'bayescov.read_model("general").updated({...}).'
+            )
+        source = Path("model")
+        content = {"name": "own"} | _resolved(dict(model), source)
+    elif isinstance(model, str | os.PathLike):
         source = _find(model)
         content = {"name": source.stem} | _content(source)
+    else:
+        raise InputError(
+            f"model cannot be a {type(model).__name__}. Give a bundled model's name such as "
+            '"general", a settings file, or what bayescov.read_model returns. Equations go in '
+            "system=, and a PyMC model is sampled by pm.sample."
+        )
+    if not isinstance(system, System | Formula | Mapping | str | None):
+        raise InputError(
+            f"system cannot be a {type(system).__name__}. Give what bayescov.define_system returns."
+        )
     return parse_settings(content | ({"system": system} if system else {}), source)
+
+
+def read_model(model: ModelChoice) -> Settings:
+    """A model's settings, to look at, to change with `updated`, and to fit.
+
+    `model` is a bundled model's name such as "general", a settings file (.toml), or a dict with
+    such a file's keys.
+    """
+    return read_settings(model)

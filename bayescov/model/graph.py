@@ -4,15 +4,16 @@ import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
-from bayescov.cohort import Data
+from bayescov.cohort import Data, read_cohort
 from bayescov.model.arrays import Array, Arrays, Random
-from bayescov.model.choosing import read_problem, usable_swabs
+from bayescov.model.choosing import choose_settings, usable_swabs
 from bayescov.model.files import ModelChoice
 from bayescov.model.kalman.op import FilterOp
 from bayescov.model.model import Model
@@ -22,6 +23,7 @@ from bayescov.model.settings import HierarchicalSettings
 from bayescov.model.student import student_log_cdf
 from bayescov.model.variables import Dims, Variables, narrowed
 from bayescov.ode import System
+from bayescov.options.checking import require_known_keywords
 from bayescov.solver import Events, LoadSolver
 from bayescov.solver.op import viral_load
 from bayescov.solver.stiff_op import PersistentSolve
@@ -182,10 +184,15 @@ def pymc_model(model: Model) -> pm.Model:
 
 
 def build_model(
-    data: Data = None, model: ModelChoice = None, *, system: System | None = None
+    data: Data = None, model: ModelChoice = None, *, system: System | None = None, **options: Any
 ) -> pm.Model:
-    """The PyMC model that `fit_hierarchical` samples, to extend or to sample yourself."""
-    cohort, settings = read_problem(HierarchicalSettings, data, model, system)
+    """The PyMC model that `fit_hierarchical` samples, to extend or to sample yourself.
+
+    The arguments, with the table `options`, are those of `fit_hierarchical`.
+    """
+    require_known_keywords("build_model", options, ("data", "model", "system", "options"))
+    cohort = read_cohort(data, **options)
+    settings = choose_settings(HierarchicalSettings, model, cohort, system)
     usable = usable_swabs(cohort, settings)
     for message in usable.warnings[len(cohort.warnings) :]:
         warnings.warn(message, stacklevel=2)

@@ -1,6 +1,6 @@
 """What a file in `models/` may say."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -31,6 +31,7 @@ from bayescov.model.parts.part import Part, PartSettings
 from bayescov.model.parts.reinfection import MECHANISMS, Immunity, Reinfection, ReinfectionSettings
 from bayescov.model.parts.treatment import Treatment, TreatmentSettings
 from bayescov.model.priors import BoundedRate, Normal, PopulationRate
+from bayescov.model.updating import updated_settings
 from bayescov.ode import Formula, System, find_system
 from bayescov.ode.algebra import Expression
 from bayescov.ode.expressions import names_in
@@ -102,12 +103,22 @@ class _Settings(Section):
             )
         return self.system
 
+    def updated(self, changes: Mapping[str, object]) -> Self:
+        """A checked copy with these changes, such as ``{"individual.p_B.pop_mean.mean": -6}``.
+
+        Keys are those of a settings file, joined by dots. A dict is merged into its table, and
+        None removes a key. The copy is called NAME-updated, unless `changes` gives a name.
+        """
+        return updated_settings(self, changes)
+
     def changed(self, **tables: object) -> Self:
         """With these tables in place of its own, and checked again."""
         return validate(type(self), {**dict(self), **tables}, self.name)
 
 
 class MleSettings(_Settings):
+    """A model for `fit_mle`: equations, bounds and noise. `read_model` makes one."""
+
     method: Literal["mle"]
     individual: dict[str, BoundedRate] = Field(min_length=1)
     noise: BoundedNoise
@@ -132,6 +143,8 @@ class MleSettings(_Settings):
 
 
 class HierarchicalSettings(_Settings):
+    """A model for `fit_hierarchical`: equations, priors and noise. `read_model` makes one."""
+
     method: Literal["hierarchical"]
     individual: dict[str, PopulationRate] = Field(min_length=1)
     shared: dict[str, Normal] = {}

@@ -2,14 +2,11 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, Union
 
-from bayescov.options.flags import Arguments, Flag
-
-if TYPE_CHECKING:
-    from bayescov.cohort import Data
-    from bayescov.model.files import ModelChoice
-    from bayescov.run import Run
+import bayescov
+from bayescov.options.command import Arguments
+from bayescov.options.flags import Flag
 
 
 def _given_or_latest(run: Path | None) -> Path:
@@ -18,17 +15,45 @@ def _given_or_latest(run: Path | None) -> Path:
     return run or latest_run()
 
 
+# Types from the slow libraries are quoted as `bayescov.NAME`, which imports them only on demand.
+RunOrFolder = Union[str, Path, "bayescov.Run"]
+
 # A command with a parameter `data` also gets the table options.
 _DATA = "A study's name, a study description (.toml) or a table."
+_PYTHON_DATA = "A study's name, a study description (.toml), a table, a DataFrame or a `Cohort`."
 _DEFAULT_DATA = "Default: ke2022 if it has been downloaded, else the synthetic example."
-AnyData = Annotated["Data", Flag(f"{_DATA} {_DEFAULT_DATA}", "[DATA]", str, positional=True)]
-NamedData = Annotated["Data", Flag(_DATA, "DATA", str, positional=True)]
-_RUN = "A run folder. Default: the newest one in reports/."
+AnyData = Annotated[
+    "bayescov.Data",
+    Flag(
+        f"{_DATA} {_DEFAULT_DATA}",
+        "[DATA]",
+        str,
+        positional=True,
+        python_help=f"{_PYTHON_DATA} {_DEFAULT_DATA}",
+    ),
+]
+NamedData = Annotated[
+    "bayescov.Data", Flag(_DATA, "DATA", str, positional=True, python_help=_PYTHON_DATA)
+]
 AnyRun = Annotated[
-    "str | Path | Run", Flag(_RUN, "[RUN]", Path, positional=True, resolve=_given_or_latest)
+    RunOrFolder,
+    Flag(
+        "A run folder. Default: the newest one in reports/.",
+        "[RUN]",
+        Path,
+        positional=True,
+        resolve=_given_or_latest,
+        python_help="A run, or its folder.",
+    ),
 ]
 Model = Annotated[
-    "ModelChoice", Flag("A bundled model's name, or a settings file (.toml).", kind=str)
+    "bayescov.ModelChoice",
+    Flag(
+        "A bundled model's name, or a settings file (.toml).",
+        kind=str,
+        python_help="A bundled model's name, a settings file (.toml), a dict with such a file's "
+        "keys, or what `read_model` returns.",
+    ),
 ]
 Out = Annotated[str | Path | None, Flag("The folder to write to.", kind=Path)]
 Seed = Annotated[int, Flag("The same seed gives the same result on any number of cores.", least=0)]

@@ -1,11 +1,8 @@
-"""How a function says that it is a command, and a parameter that it is a flag."""
+"""How a parameter says that it is also a flag."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
-
-type Arguments = dict[str, Any]
+from typing import Any, get_args
 
 
 @dataclass(frozen=True)
@@ -19,17 +16,8 @@ class Flag:
     positional: bool = False
     # Turns what was typed, which may be nothing, into the argument.
     resolve: Callable[[Any], Any] | None = None
+    python_help: str | None = None  # in place of `help`, where Python takes more or does otherwise
 
 
-@dataclass(frozen=True)
-class Command:
-    """What the command line adds to a function: a default folder, and something to print."""
-
-    name: str
-    page: str | None = None
-    folder: Callable[[Arguments], Path] | None = None
-    shown: Callable[[Any], list[Any]] = lambda result: []  # findings
-
-    def __call__[F: Callable[..., Any]](self, function: F) -> F:
-        vars(function)["command"] = self
-        return function
+def flag_in(annotation: object) -> Flag | None:
+    return next((x for x in get_args(annotation) if isinstance(x, Flag)), None)

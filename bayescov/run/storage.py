@@ -1,6 +1,7 @@
 """A run as a folder of JSON, CSV and NetCDF files."""
 
 import json
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,11 @@ def load_run(folder: str | Path | Run) -> Run:
     """Open a run folder. A run is returned as it is."""
     if isinstance(folder, MleRun | HierarchicalRun):
         return folder
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(
+            f"A run is needed here, not a {type(folder).__name__}. Give what fit_hierarchical or "
+            "fit_mle returned, or the folder that it wrote."
+        )
     folder = Path(folder)
     if not (folder / MANIFEST).is_file():
         raise InputError(

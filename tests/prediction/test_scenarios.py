@@ -115,6 +115,6 @@ def test_an_unconverged_fit_is_flagged(run_of):
     ],
 )
 def test_bad_options_are_refused_before_anything_is_written(run_of, tmp_path, verb, option, value):
-    with pytest.raises(bayescov.InputError, match=f"--{option} "):
+    with pytest.raises(bayescov.InputError, match=f"^(--)?{option} "):
         getattr(bayescov, verb)(run_of(**RATES), out=tmp_path / "out", **{option: value})
     assert not (tmp_path / "out").exists()

@@ -33,7 +33,9 @@ def functions():
         for module in (bayescov, bayescov.plots)
         for name in module.__all__
     }
-    return {n: [] if n.endswith("Error") else _signature(f) for n, f in found.items()}
+    return {
+        n: [] if n.endswith("Error") else _signature(f) for n, f in found.items() if callable(f)
+    }
 
 
 def flags(command=None, path=""):

@@ -2,6 +2,7 @@ import ast
 import subprocess
 import sys
 from pathlib import Path
+from typing import TypeAliasType
 
 import pytest
 
@@ -16,11 +17,11 @@ RUN = MODEL | {"sampler", "mle", "run"}
 BELOW_ANALYSES = RUN | {"report", "prediction", "evaluation", "options"}
 MAY_IMPORT = {
     "support": set(),
-    "options": {"cohort", "model", "run"},  # for types and inside functions only; see the last test
+    "options": BASE | {"run"},  # run inside functions only; see the last test
     "cohort": BASE | {"options"},
     "ode": BASE,
     "solver": BASE | {"ode"},
-    "model": MODEL,
+    "model": MODEL | {"options"},
     "sampler": MODEL,
     "mle": MODEL,
     "run": RUN,
@@ -42,9 +43,8 @@ def imports_in(folder):
 
 def parts_used_by(folder):
     names = (name.split(".") for name in imports_in(folder))
-    return {
-        tuple(name[1:3]) for name in names if name[0] == "bayescov" and name[1] != "__version__"
-    }
+    own = [], ["__version__"]  # the package itself is imported for annotations
+    return {tuple(name[1:3]) for name in names if name[0] == "bayescov" and name[1:] not in own}
 
 
 def test_every_folder_has_its_place():
@@ -68,7 +68,8 @@ def test_an_analysis_imports_no_other(name):
 
 @pytest.mark.parametrize("module", [bayescov, bayescov.plots])
 def test_every_public_name_exists(module):
-    assert all(callable(getattr(module, name)) for name in module.__all__)
+    found = [getattr(module, name) for name in module.__all__]
+    assert all(callable(x) or isinstance(x, TypeAliasType) for x in found)
 
 
 def test_help_loads_no_numerical_library():

@@ -14,7 +14,8 @@ def test_functions_take_what_they_took():
         positional = [p for p in released if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert current[name][: len(positional)] == positional, name
         assert [p for p in released if p not in current[name]] == [], name
-        assert all(p[2] is not None for p in current[name] if p not in released), name
+        added = [p for p in current[name] if p not in released]
+        assert all(p[2] is not None or p[1] == "VAR_KEYWORD" for p in added), name
 
 
 def test_commands_take_what_they_took():

@@ -1,8 +1,10 @@
 """Does the sampler return the right posterior?"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import (
     AnyData,
     Cores,
@@ -14,11 +16,7 @@ from bayescov.options.common import (
     folder_for,
     itself,
 )
-from bayescov.options.flags import Command, Flag
-
-if TYPE_CHECKING:
-    from bayescov.ode import System
-    from bayescov.report.findings import Finding
+from bayescov.options.flags import Flag
 
 
 def _folder(arguments: dict[str, Any]) -> Path:
@@ -36,14 +34,15 @@ def validate_calibration(
         int | None, Flag("Fit by one chain this long. Default: two, until they agree.")
     ] = None,
     wrong_likelihood: Annotated[bool, Flag("Ignore censoring, to see the check fail.")] = False,
-    system: "System | None" = None,
+    system: "bayescov.System | None" = None,
     seed: Seed = 1,
     out: Out = None,
     pdf: Pdf = False,
     cores: Cores = None,
     scheduler: Scheduler = None,
     progress: bool = True,
-) -> "Finding":
+    **options: Any,
+) -> "bayescov.Finding":
     """Test the default sampler by simulation-based calibration."""
     from bayescov.analyses.calibration.figures import plot_calibration
     from bayescov.analyses.calibration.numbers import calibration
@@ -52,7 +51,7 @@ def validate_calibration(
     from bayescov.model.settings import HierarchicalSettings
     from bayescov.support.jobs import Jobs
 
-    problem = read_problem(HierarchicalSettings, data, model, system)
+    problem = read_problem(HierarchicalSettings, data, model, system, **options)
     caption = "A hump means bias; a wave means intervals that are too narrow or too wide."
     jobs = Jobs(cores, scheduler, progress)
     check = Check("calibration.html", plot_calibration, caption, out, pdf, jobs)

@@ -2,13 +2,12 @@
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import NamedData
-from bayescov.options.flags import Command, Flag
-
-if TYPE_CHECKING:
-    from bayescov.cohort import Cohort
+from bayescov.options.flags import Flag
 
 
 @Command("check")
@@ -25,7 +24,7 @@ def check(
         Flag("Write every choice made as a study description (.toml) to edit.", "FILE", Path),
     ] = None,
     **options: Any,
-) -> "Cohort":
+) -> "bayescov.Cohort":
     """Show how a table is read, what is set aside and why, and plot the swabs.
 
     `options` are those of `read_cohort`.

@@ -2,20 +2,18 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from bayescov.options.common import Cores, FoldDraws, Out, Pdf, Scheduler, Seed
-from bayescov.options.flags import Command, Flag
-
-if TYPE_CHECKING:
-    from bayescov.report.findings import Finding
-    from bayescov.run import Run
+import bayescov
+from bayescov.options.command import Command
+from bayescov.options.common import Cores, FoldDraws, Out, Pdf, RunOrFolder, Scheduler, Seed
+from bayescov.options.flags import Flag
 
 
 @Command("compare", "compare.html", lambda _: Path("reports/comparison"), list)
 def compare(
     runs: Annotated[
-        Sequence["str | Path | Run"],
+        Sequence[RunOrFolder],
         Flag("Runs on the same data.", "RUN...", list[Path], positional=True),
     ],
     *,
@@ -27,7 +25,7 @@ def compare(
     cores: Cores = None,
     scheduler: Scheduler = None,
     progress: bool = True,
-) -> list["Finding"]:
+) -> list["bayescov.Finding"]:
     """Rank hierarchical runs by how well they predict a left-out swab and a new person."""
     from bayescov.analyses.compare.figures import plot_comparison
     from bayescov.analyses.compare.matching import comparable
@@ -42,7 +40,7 @@ def compare(
     models = [work_identity(run.cohort, run.settings) for run in labelled.values()]
     identity = work_identity(first.cohort, first.settings, models, folds, draws, seed)
 
-    def work(jobs: Jobs) -> list["Finding"]:
+    def work(jobs: Jobs) -> list["bayescov.Finding"]:
         return [
             by_swab(labelled),
             *([by_person(labelled, folds, draws, seed, jobs)] if folds else []),

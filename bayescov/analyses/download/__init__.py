@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-from bayescov.options.flags import Command, Flag
+from bayescov.options.command import Command
+from bayescov.options.flags import Flag
 
 
 @Command("data")

@@ -1,8 +1,10 @@
 """What do these swabs say about infection and immunity?"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import (
     AnyData,
     AnyRun,
@@ -15,15 +17,10 @@ from bayescov.options.common import (
     folder_for,
     runs_folder,
 )
-from bayescov.options.flags import Command, Flag
-
-if TYPE_CHECKING:
-    from bayescov.ode import System
-    from bayescov.report.findings import Finding
-    from bayescov.run import HierarchicalRun, MleRun, Run
+from bayescov.options.flags import Flag
 
 
-def _headline(run: "Run") -> list["Finding"]:
+def _headline(run: "bayescov.Run") -> list["bayescov.Finding"]:
     from bayescov.analyses.fit.page import headline
 
     return headline(run)
@@ -42,19 +39,19 @@ def fit_mle(
     model: Model = None,
     *,
     starts: Annotated[int, Flag("Latin-hypercube starts a person.", least=1)] = 10,
-    system: "System | None" = None,
+    system: "bayescov.System | None" = None,
     seed: Seed = 1,
     out: Out = None,
     pdf: Pdf = False,
     cores: Cores = None,
     scheduler: Scheduler = None,
     progress: bool = True,
-) -> "MleRun":
+    **options: Any,
+) -> "bayescov.MleRun":
     """Fit each person alone by multi-start maximum likelihood, as the paper does.
 
-    `data` is whatever `read_cohort` takes, or its result. `model` is a bundled model's name or a
-    settings file, and `system` replaces the equations that it names. Here as in every command,
-    nothing is written without `out`.
+    `data` and the table `options` are those of `read_cohort`, and `model` is whatever `read_model`
+    takes or returns. Here as in every command, nothing is written without `out`.
     """
     from bayescov.analyses.fit.running import fit
     from bayescov.model.choosing import read_problem
@@ -62,7 +59,8 @@ def fit_mle(
     from bayescov.run.fitting import run_mle
     from bayescov.support.jobs import Jobs
 
-    problem, jobs = read_problem(MleSettings, data, model, system), Jobs(cores, scheduler, progress)
+    problem = read_problem(MleSettings, data, model, system, **options)
+    jobs = Jobs(cores, scheduler, progress)
     return fit(run_mle, *problem, (seed, starts), out, pdf, jobs)
 
 
@@ -79,17 +77,19 @@ def fit_hierarchical(
     sampler: Annotated[
         Literal["population", "nuts"], Flag("nuts is a slower, independent cross-check.")
     ] = "population",
-    system: "System | None" = None,
+    system: "bayescov.System | None" = None,
     seed: Seed = 1,
     out: Out = None,
     pdf: Pdf = False,
     cores: Cores = None,
     scheduler: Scheduler = None,
     progress: bool = True,
-) -> "HierarchicalRun":
+    **options: Any,
+) -> "bayescov.HierarchicalRun":
     """Fit everyone together, with a posterior for each person and for the population.
 
-    The other arguments are those of `fit_mle`. With `out`, a fit that was interrupted resumes.
+    `data` and the table `options` are those of `read_cohort`, and `model` is whatever `read_model`
+    takes or returns. With `out`, the run is saved with its report, and an interrupted fit resumes.
     """
     from bayescov.sampler.sampling import Sampling
     from bayescov.support.jobs import Jobs
@@ -108,7 +108,7 @@ def fit_hierarchical(
         from bayescov.model.settings import HierarchicalSettings
         from bayescov.run.fitting import run_hierarchical
 
-        problem = read_problem(HierarchicalSettings, data, model, system)
+        problem = read_problem(HierarchicalSettings, data, model, system, **options)
         return fit(run_hierarchical, *problem, (sampling,), out, pdf, jobs)
 
 

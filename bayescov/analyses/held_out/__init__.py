@@ -1,7 +1,9 @@
 """How good are forecasts for people whom the fit has not seen?"""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import (
     AnyData,
     Cores,
@@ -15,11 +17,7 @@ from bayescov.options.common import (
     folder_for,
     itself,
 )
-from bayescov.options.flags import Command, Flag
-
-if TYPE_CHECKING:
-    from bayescov.ode import System
-    from bayescov.report.findings import Finding
+from bayescov.options.flags import Flag
 
 
 @Command(
@@ -34,14 +32,15 @@ def validate_forecasts(
     people: Annotated[
         int | None, Flag("Use only so many, evenly spaced through the file.", least=2)
     ] = None,
-    system: "System | None" = None,
+    system: "bayescov.System | None" = None,
     seed: Seed = 1,
     out: Out = None,
     pdf: Pdf = False,
     cores: Cores = None,
     scheduler: Scheduler = None,
     progress: bool = True,
-) -> "Finding":
+    **options: Any,
+) -> "bayescov.Finding":
     """Forecast held-out people from their first 2, 4 and 6 swabs, and score the rest."""
     from bayescov.analyses.held_out.figures import plot_held_out
     from bayescov.analyses.held_out.numbers import held_out_forecasts
@@ -53,7 +52,7 @@ def validate_forecasts(
     from bayescov.support.jobs import Jobs
     from bayescov.support.thinning import evenly
 
-    cohort = from_first_positive(read_cohort(data))
+    cohort = from_first_positive(read_cohort(data, **options))
     cohort = cohort.select(evenly(cohort.ids, people or len(cohort.ids)))
     problem = read_problem(HierarchicalSettings, cohort, model, system)
     caption, jobs = (

@@ -1,7 +1,9 @@
 """How well do PCR swabs predict the cultures and antigen tests of unseen people?"""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import (
     Cores,
     FoldDraws,
@@ -15,10 +17,6 @@ from bayescov.options.common import (
     folder_for,
     itself,
 )
-from bayescov.options.flags import Command
-
-if TYPE_CHECKING:
-    from bayescov.report.findings import Finding
 
 
 @Command(
@@ -39,13 +37,15 @@ def validate_infectiousness(
     cores: Cores = None,
     scheduler: Scheduler = None,
     progress: bool = True,
-) -> "Finding":
+    **options: Any,
+) -> "bayescov.Finding":
     """Predict held-out people's cultures and antigen tests from their PCR swabs alone.
 
     The default model is extended. The other arguments are those of `validate_forecasts`.
     """
     from bayescov.analyses.infectiousness.figures import plot_infectiousness
     from bayescov.analyses.infectiousness.numbers import held_out_outputs, read_with_outputs
+    from bayescov.cohort import read_cohort
     from bayescov.evaluation.running import Check
     from bayescov.support.jobs import Jobs
 
@@ -60,4 +60,5 @@ def validate_infectiousness(
         pdf,
         Jobs(cores, scheduler, progress),
     )
-    return check.of_model(held_out_outputs, *read_with_outputs(data, model), folds, draws, seed)
+    cohort = read_cohort(data, **options)
+    return check.of_model(held_out_outputs, *read_with_outputs(cohort, model), folds, draws, seed)

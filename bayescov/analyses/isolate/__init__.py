@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import (
     AnyRun,
     Out,
@@ -11,10 +13,7 @@ from bayescov.options.common import (
     Seed,
     runs_folder,
 )
-from bayescov.options.flags import Command, Flag
-
-if TYPE_CHECKING:
-    from bayescov.analyses.isolate.numbers import Isolation
+from bayescov.options.flags import Flag
 
 _RULE = "Your own rule, such as 'days=6', 'antigen=2 least=5 most=10' or 'ct=30 least=4'."
 
@@ -32,7 +31,7 @@ def isolate(
     seed: Seed = 1,
     out: Out = None,
     pdf: Pdf = False,
-) -> "Isolation":
+) -> "bayescov.Isolation":
     """Compare rules for ending isolation, on new people from a run with cultures."""
     from bayescov.analyses.isolate.numbers import compare_rules
     from bayescov.run.storage import open_for

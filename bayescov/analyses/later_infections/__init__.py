@@ -1,7 +1,9 @@
 """How well are the later infections of unseen people predicted?"""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import (
     Cores,
     FoldDraws,
@@ -15,10 +17,6 @@ from bayescov.options.common import (
     folder_for,
     itself,
 )
-from bayescov.options.flags import Command
-
-if TYPE_CHECKING:
-    from bayescov.report.findings import Finding
 
 
 @Command("validate reinfection", "later.html", lambda given: folder_for(given, "later"), itself)
@@ -34,7 +32,8 @@ def validate_reinfection(
     cores: Cores = None,
     scheduler: Scheduler = None,
     progress: bool = True,
-) -> "Finding":
+    **options: Any,
+) -> "bayescov.Finding":
     """Score held-out people's later infections, beside simpler accounts of them.
 
     The default model is reinfection. The other arguments are those of `validate_forecasts`.
@@ -46,7 +45,7 @@ def validate_reinfection(
     from bayescov.model.settings import HierarchicalSettings
     from bayescov.support.jobs import Jobs
 
-    problem = read_problem(HierarchicalSettings, data, model or "reinfection", None)
+    problem = read_problem(HierarchicalSettings, data, model or "reinfection", None, **options)
     caption = "Right of the line, the fitted model predicts better; ± two paired standard errors."
     check = Check(
         "later.html", plot_later_scores, caption, out, pdf, Jobs(cores, scheduler, progress)

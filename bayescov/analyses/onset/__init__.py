@@ -1,7 +1,9 @@
 """Is a hidden day of infection recovered?"""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import (
     AnyData,
     Cores,
@@ -13,11 +15,7 @@ from bayescov.options.common import (
     folder_for,
     itself,
 )
-from bayescov.options.flags import Command, Flag
-
-if TYPE_CHECKING:
-    from bayescov.ode import System
-    from bayescov.report.findings import Finding
+from bayescov.options.flags import Flag
 
 
 @Command("validate onset", "onset.html", lambda given: folder_for(given, "onset"), itself)
@@ -27,14 +25,15 @@ def validate_onset(
     *,
     draws: Annotated[int | None, Flag("Draws a chain. Default: until converged.", least=1)] = None,
     folds: Annotated[int, Flag("For a model with a delay, which the other folds then teach.")] = 5,
-    system: "System | None" = None,
+    system: "bayescov.System | None" = None,
     seed: Seed = 1,
     out: Out = None,
     pdf: Pdf = False,
     cores: Cores = None,
     scheduler: Scheduler = None,
     progress: bool = True,
-) -> "Finding":
+    **options: Any,
+) -> "bayescov.Finding":
     """Hide a challenge study's day of infection, and measure how well it is recovered."""
     from bayescov.analyses.onset.figures import plot_onset_recovery
     from bayescov.analyses.onset.numbers import onset_recovery, settings_for
@@ -43,7 +42,8 @@ def validate_onset(
     from bayescov.sampler.sampling import Sampling
     from bayescov.support.jobs import Jobs
 
-    cohort, jobs = read_cohort(data), Jobs(cores, scheduler, progress)
+    cohort = read_cohort(data, **options)
+    jobs = Jobs(cores, scheduler, progress)
     settings = settings_for(cohort, model, system)
     caption = "The estimated day of infection beside the true one."
     check = Check("onset.html", plot_onset_recovery, caption, out, pdf, jobs)

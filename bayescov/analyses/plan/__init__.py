@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import (
     AnyRun,
     Out,
@@ -11,10 +13,7 @@ from bayescov.options.common import (
     Seed,
     runs_folder,
 )
-from bayescov.options.flags import Command, Flag
-
-if TYPE_CHECKING:
-    from bayescov.analyses.plan.numbers import Plan
+from bayescov.options.flags import Flag
 
 
 def _several(text: str, kind: type) -> Flag:
@@ -37,7 +36,7 @@ def plan(
     out: Out = None,
     pdf: Pdf = False,
     progress: bool = True,
-) -> "Plan":
+) -> "bayescov.Plan":
     """Give the power of new trials, for every combination of the options."""
     from bayescov.analyses.plan.numbers import Designs, plan_trials
     from bayescov.run.storage import open_for

@@ -1,8 +1,10 @@
 """How does the first infection go on after the swabs end?"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import (
     AnyRun,
     Draws,
@@ -13,10 +15,7 @@ from bayescov.options.common import (
     brief_findings,
     runs_folder,
 )
-from bayescov.options.flags import Command, Flag
-
-if TYPE_CHECKING:
-    from bayescov.analyses.predict.numbers import Prediction
+from bayescov.options.flags import Flag
 
 
 @Command("predict", "predict.html", runs_folder, brief_findings)
@@ -29,7 +28,7 @@ def predict(
     seed: Seed = 1,
     out: Out = None,
     pdf: Pdf = False,
-) -> "Prediction":
+) -> "bayescov.Prediction":
     """Predict the course of infection, its key features and clearance by day 90.
 
     From a posterior this covers `draws` new people and, with fewer draws each, every fitted person;

@@ -1,8 +1,10 @@
 """What happens on exposure to a new variant?"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import (
     AnyRun,
     Draws,
@@ -13,10 +15,7 @@ from bayescov.options.common import (
     brief_findings,
     runs_folder,
 )
-from bayescov.options.flags import Command, Flag
-
-if TYPE_CHECKING:
-    from bayescov.prediction.reinfection import Reinfection
+from bayescov.options.flags import Flag
 
 
 @Command("reinfect", "reinfect.html", runs_folder, brief_findings)
@@ -36,7 +35,7 @@ def reinfect(
     seed: Seed = 1,
     out: Out = None,
     pdf: Pdf = False,
-) -> "Reinfection":
+) -> "bayescov.Reinfection":
     """Simulate reinfection by a new variant, followed for 60 days.
 
     By default, the paper's two scenarios: --infectivity 2, and --escape 0.5. If you give both

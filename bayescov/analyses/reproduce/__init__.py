@@ -1,14 +1,12 @@
 """Do our fits give the paper's figures and numbers?"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from bayescov.options.common import Cores, Out, Pdf, Seed
-from bayescov.options.flags import Command, Flag
-
-if TYPE_CHECKING:
-    from bayescov.analyses.reproduce.numbers import Reproduction
-    from bayescov.run import Run
+import bayescov
+from bayescov.options.command import Command
+from bayescov.options.common import Cores, Out, Pdf, RunOrFolder, Seed
+from bayescov.options.flags import Flag
 
 
 @Command(
@@ -19,7 +17,7 @@ if TYPE_CHECKING:
 )
 def reproduce(
     run: Annotated[
-        "str | Path | Run | None",
+        RunOrFolder | None,
         Flag("A saved fit-mle run of ke2022, to use instead of fitting again.", kind=Path),
     ] = None,
     *,
@@ -27,7 +25,7 @@ def reproduce(
     seed: Seed = 1,
     out: Out = None,
     pdf: Pdf = False,
-) -> "Reproduction":
+) -> "bayescov.Reproduction":
     """Rebuild the figures and numbers of Schuh et al. 2024 from our own fits. Needs ke2022."""
     from bayescov.analyses.reproduce.comparison import read_ke_parameters
     from bayescov.analyses.reproduce.numbers import paper_fit, reproduce_paper

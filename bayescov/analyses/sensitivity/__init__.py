@@ -1,12 +1,8 @@
 """Which conclusions rest on the priors?"""
 
-from typing import TYPE_CHECKING
-
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import AnyRun, Out, Pdf, Seed, itself, runs_folder
-from bayescov.options.flags import Command
-
-if TYPE_CHECKING:
-    from bayescov.report.findings import Finding
 
 
 @Command("validate sensitivity", "sensitivity.html", runs_folder, itself)
@@ -16,7 +12,7 @@ def validate_sensitivity(
     seed: Seed = 1,
     out: Out = None,
     pdf: Pdf = False,
-) -> "Finding":
+) -> "bayescov.Finding":
     """Name the conclusions of a run that rest on the prior."""
     from bayescov.analyses.sensitivity.figures import plot_prior_sensitivity
     from bayescov.analyses.sensitivity.numbers import prior_sensitivity

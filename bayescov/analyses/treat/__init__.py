@@ -1,8 +1,10 @@
 """What would an antiviral course do?"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import (
     AnyRun,
     Draws,
@@ -13,10 +15,7 @@ from bayescov.options.common import (
     brief_findings,
     runs_folder,
 )
-from bayescov.options.flags import Command, Flag
-
-if TYPE_CHECKING:
-    from bayescov.analyses.treat.numbers import Treatment
+from bayescov.options.flags import Flag
 
 
 class _Assumed(float):
@@ -41,7 +40,7 @@ def treat(
     seed: Seed = 1,
     out: Out = None,
     pdf: Pdf = False,
-) -> "Treatment":
+) -> "bayescov.Treatment":
     """Simulate an antiviral course, against the same draws untreated.
 
     The other arguments are those of `predict`.

@@ -1,8 +1,10 @@
 """What did each drug do?"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import bayescov
+from bayescov.options.command import Command
 from bayescov.options.common import (
     AnyRun,
     Out,
@@ -10,10 +12,7 @@ from bayescov.options.common import (
     Seed,
     runs_folder,
 )
-from bayescov.options.flags import Command, Flag
-
-if TYPE_CHECKING:
-    from bayescov.analyses.trial.numbers import Trial
+from bayescov.options.flags import Flag
 
 
 @Command("trial", "trial.html", runs_folder, lambda result: list(result.findings.values()))
@@ -27,7 +26,7 @@ def trial(
     seed: Seed = 1,
     out: Out = None,
     pdf: Pdf = False,
-) -> "Trial":
+) -> "bayescov.Trial":
     """Estimate each arm's effect on clearance and load, beside what was observed."""
     from bayescov.analyses.trial.numbers import analyse_trial
     from bayescov.run.storage import open_for
