@@ -20,6 +20,7 @@ PARTS = (
     "waits",
     "recovery",
     "additions",
+    "antibody",
 )
 
 
