@@ -260,6 +260,5 @@ def test_a_trial_simulated_by_scipy_is_recovered():
         (draws["antibody_noise_mean"].values, np.log(0.08)),
         (modelled_differences(run, output, draws)["drug"], difference),
     ):
-        print(found.mean(axis=0), found.std(axis=0), truth)
         assert (abs(found.mean(axis=0) - truth) < 3 * found.std(axis=0)).all()
         assert (found.std(axis=0) < np.abs(truth) / 2).all()

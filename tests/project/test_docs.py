@@ -38,6 +38,11 @@ def test_the_tutorial(tmp_path, monkeypatch):
     assert len(bayescov.build_model("swabs.toml", "mine.toml").coords["term"]) == 2
 
 
+def test_the_saliva_example_is_the_bundled_model():
+    (example,) = blocks("measurements.md", "toml")
+    assert (ROOT / "models/ke2022-nose-saliva.toml").read_text(encoding="utf-8").endswith(example)
+
+
 def test_the_eclipse_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(

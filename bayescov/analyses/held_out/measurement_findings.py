@@ -38,8 +38,8 @@ def _on_measurement(own: pd.DataFrame, gaps: pd.DataFrame, unit: str) -> tuple[b
     """Whether the model holds its own on one output, and a paragraph."""
     model = own.set_index("method").loc[MODEL]
     text = (
-        f"The last {model['output']} of {model['people']:,} people, forecast from their first, "
-        f"their swabs and any arm, has a CRPS of {model['CRPS']:.3g} {unit}, and "
+        f"The last measurement of {model['output']} in {model['people']:,} people, forecast from "
+        f"their first, their swabs and any arm, has a CRPS of {model['CRPS']:.3g} {unit}, and "
         f"{model[SCORES['covered']]:.1%} lie within their interval."
     )
     holds = True
@@ -64,9 +64,8 @@ def with_measurements(
 ) -> Finding:
     summary = _measurement_summary(scores)
     gaps = _paired_differences(scores)
-    first, *rest = finding.sentence.split("\n")
     status = finding.status
-    lines = [first]
+    lines = [finding.sentence]
     for name in names:
         own = summary[summary["output"] == name]
         if own.empty:
@@ -76,5 +75,5 @@ def with_measurements(
         status = status if holds else "warn"
         lines.append(text)
     details = {"measurements": summary, "measurement_gains": gaps, "measured": scores}
-    sentence = "\n".join([*lines, *rest])
+    sentence = "\n".join(lines)
     return replace(finding, status=status, sentence=sentence, details=finding.details | details)
