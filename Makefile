@@ -40,7 +40,7 @@ reinfect: .venv/.core ## Simulate reinfection by a new variant
 treat: .venv/.core ## Simulate an antiviral course
 	@$(BAYESCOV) treat $(RUN_ARGUMENTS)
 
-trial: .venv/.core ## Estimate each arm's effect, from a run with MODEL=trial
+trial: .venv/.core ## Estimate each arm's effect, from a run with MODEL=clearance or general
 	@$(BAYESCOV) trial $(RUN_ARGUMENTS)
 
 plan: .venv/.core ## Give the power of new trials, from such a run

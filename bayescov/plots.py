@@ -55,6 +55,7 @@ _HOMES = {
     "plot_prior_sensitivity": "analyses.sensitivity.figures",
     "plot_calibration": "analyses.calibration.figures",
     "plot_held_out": "analyses.held_out.figures",
+    "plot_trial_check": "analyses.sham_trials.figures",
     "plot_onset_recovery": "analyses.onset.figures",
     "plot_comparison": "analyses.compare.figures",
 }

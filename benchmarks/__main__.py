@@ -21,6 +21,8 @@ PARTS = (
     "recovery",
     "additions",
     "antibody",
+    "clearance",
+    "published_trials",
 )
 
 

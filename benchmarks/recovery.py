@@ -1,10 +1,9 @@
-"""Whether known truths are recovered: from SciPy's pairs and trials, and from a split control arm.
+"""Whether known truths are recovered: from SciPy's pairs and trials.
 
 Fits have a fixed length, so that many fit into a few minutes; each row gives its R-hat.
 """
 
 import sys
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -41,14 +40,6 @@ def fit_trial(cohort, truths):
     ]
 
 
-def split_control(cohort, seed):
-    cohort = cohort.select(cohort.arms.query("control")["id"])
-    dosed = np.random.default_rng(seed).permutation(len(cohort.ids)) % 2 == 1
-    course = {"start": np.where(dosed, 0, np.nan), "end": np.where(dosed, 5, np.nan)}
-    arms = cohort.arms.assign(arm=np.where(dosed, "sham", "control"), control=~dosed, **course)
-    return replace(cohort, arms=arms)
-
-
 def pairs():
     designs = zip(TRUTHS, (True, True, False, False), strict=True)
     calls = [partial(fit_pairs, *design, seed) for seed, design in enumerate(designs)]
@@ -62,15 +53,8 @@ def trials():
     return [partial(fit_trial, cohort, truths) for cohort in cohorts], ["truth"]
 
 
-def splits():
-    cohort = bayescov.read_cohort("platcov2024")
-    return [partial(fit_trial, split_control(cohort, i), {"sham": 0.0}) for i in range(20)], [
-        "truth"
-    ]
-
-
 def main(*studies):
-    for study in [globals()[name] for name in studies] or (pairs, trials, splits):
+    for study in [globals()[name] for name in studies] or (pairs, trials):
         calls, columns = study()
         with Jobs() as jobs:
             rows = [row for result in jobs.spread(calls) for row in result]

@@ -152,6 +152,20 @@ def with_titres(people, efficacy, seed):
     return pd.concat(tables, ignore_index=True), np.mean(changes)
 
 
+def straight_trial(people, ratios, seed, days=range(6)):
+    """Straight falls with Student-t errors, and two swabs a visit; `ratios` multiply the slope."""
+    rng = np.random.default_rng(seed)
+    times = np.repeat(days, 2)
+    tables = []
+    for arm, ratio in ratios.items():
+        for person in range(people):
+            line = rng.normal(5.5, 1) - ratio * 0.5 * np.exp(rng.normal(0, 0.4)) * times
+            value = np.maximum(line + 0.7 * rng.standard_t(7, len(times)), LIMIT)
+            columns = {"id": f"{arm}{person}", "arm": arm, "time": times, "value": value}
+            tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
 def cultured(people, seed):
     """Cultures that are likelier on the rise, and antigen that is likelier in the fall."""
     rng, days, tables = np.random.default_rng(seed), np.arange(1.0, 17), []

@@ -24,6 +24,7 @@ COMMANDS = {
     "validate_sensitivity": "sensitivity",
     "validate_calibration": "calibration",
     "validate_forecasts": "held_out",
+    "validate_trial": "sham_trials",
     "validate_onset": "onset",
     "validate_reinfection": "later_infections",
     "validate_infectiousness": "infectiousness",

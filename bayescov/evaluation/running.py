@@ -1,6 +1,6 @@
 """Running a check of a model, resumably, and writing its page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ class Check:
         self,
         page: str,
         draw: Callable[[Finding], Figure],
-        caption: str,
+        caption: str | Mapping[str, str],  # or one for each finding's name
         out: str | Path | None,
         pdf: bool,
         jobs: Jobs | None = None,
@@ -71,4 +71,5 @@ class Check:
         figure = self._draw(finding)
         if cohort.synthetic:
             mark_synthetic(figure)
-        return Section(finding, [Illustration(finding.name, figure, self._caption)])
+        caption = self._caption if isinstance(self._caption, str) else self._caption[finding.name]
+        return Section(finding, [Illustration(finding.name, figure, caption)])

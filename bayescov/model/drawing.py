@@ -52,15 +52,22 @@ def strangers(cohort: Cohort, count: int) -> Cohort:
 
 
 def new_people(
-    model: Model, draws: xr.Dataset, rng: np.random.Generator, count: int = 1
+    model: Model,
+    draws: xr.Dataset,
+    rng: np.random.Generator,
+    count: int = 1,
+    design: Cohort | None = None,
 ) -> Infections:
-    """So many `strangers` for each draw, each with the covariates of a random fitted person."""
+    """So many `strangers` for each draw, each with the covariates of a random fitted person.
+
+    `design` is those strangers with arms or doses, if they are to have any.
+    """
     picks = rng.integers(len(model.cohort.ids), size=(draws.sizes["draw"], count))
     draws = population_only(draws)
     for part in model.parts:
         for name, data in part.data(model.cohort).items():
             draws[name] = ("draw", *data.dims), data.values[picks]
-    return model.draw_infections(Variables.of(draws, rng), strangers(model.cohort, count))
+    return model.draw_infections(Variables.of(draws, rng), design or strangers(model.cohort, count))
 
 
 def typical_person(

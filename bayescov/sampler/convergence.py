@@ -27,7 +27,9 @@ def scalar_draws(posterior: xr.Dataset) -> tuple[pd.DataFrame, np.ndarray]:
         if is_sampled_scale(name) or name == "inherited":
             continue
         natural = str(name).removeprefix("log10_").removeprefix("logit_")
-        if name == "partial_corr" or natural in posterior.keys() - {name}:
+        # An arm's factor on a rate is named after that rate, but has other dims.
+        repeats = natural in posterior.keys() - {name} and posterior[natural].dims == variable.dims
+        if name == "partial_corr" or repeats:
             continue  # the same information as pop_corr, or as the parameter on its natural scale
         values = np.moveaxis(variable.values, (0, 1), (-2, -1))
         if name == "pop_corr":

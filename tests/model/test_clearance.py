@@ -88,6 +88,10 @@ def test_settings_that_cannot_work_are_refused(base, change, words):
         parse_settings(merged(read_settings(base).model_dump(), change), "mine")
 
 
+def test_convergence_is_judged_on_the_arms_effects_too():
+    assert "log10_clearance[x]" in set(run_for("clearance", 4).diagnostics["parameter"])
+
+
 def test_questions_about_a_whole_infection_are_refused():
     run = run_for("clearance")
     for command in (bayescov.predict, bayescov.treat, bayescov.reinfect, bayescov.isolate):

@@ -1,0 +1,170 @@
+"""What `plan` says: how many people a trial needs, and whether real people bear that out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayescov.analyses.plan.designs import NO_EFFECT, Designs
+from bayescov.analyses.plan.power import TARGETS, TESTS, people_needed
+from bayescov.analyses.plan.resampling import RESAMPLES
+from bayescov.cohort import Cohort
+from bayescov.cohort.arms import SYMPTOM_DAYS
+from bayescov.prediction.endpoints import MEAN_FROM, MEAN_TO
+from bayescov.prediction.trials import last_trial_day
+from bayescov.prediction.two_arms import LEVEL
+from bayescov.report.findings import Finding, Status
+
+DESIGN = ["start", "effect", "schedule"]
+_NEEDED = [f"people for {target:.0%}" for target in TARGETS]
+_RESAMPLED = [f"resampled, for {target:.0%}" for target in TARGETS]
+_CLOSE = 0.1
+
+
+def _needed(shares: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    rows = []
+    for design, own in shares[shares["effect"] != NO_EFFECT.label].groupby(DESIGN, sort=False):
+        for test, ending in TESTS.items():
+            power = own.set_index("people_per_arm")[f"power{ending}"]
+            if power.count():
+                needed = (people_needed(power, target) for target in TARGETS)
+                rows.append((*design, test, *needed, power.iloc[-1]))
+    return pd.DataFrame(rows, columns=[*DESIGN, "test", *columns, "most"])
+
+
+def sizes_table(simulated: pd.DataFrame, resampled: pd.DataFrame) -> pd.DataFrame:
+    """People an arm for each design and test; `most` is the power of the largest trial."""
+    table = _needed(simulated, _NEEDED)
+    if len(real := _needed(resampled, _RESAMPLED)):
+        table = table.merge(real.drop(columns="most"), how="left")
+    return table
+
+
+def _count(people: float, designs: Designs) -> str:
+    if np.isnan(people):
+        return "–"
+    if np.isinf(people):
+        return f"more than {max(designs.people)}"
+    return f"{people:.0f}" + " or fewer" * bool(people == designs.sizes[0])
+
+
+def sizes_finding(sizes: pd.DataFrame, designs: Designs) -> Finding:
+    shown = sizes.drop(columns="most")
+    for column in shown.columns.intersection([*_NEEDED, *_RESAMPLED]):
+        shown[column] = [_count(people, designs) for people in shown[column]]
+    sentence = (
+        "People in each arm, for each design and test. The numbers are interpolated between the "
+        "sizes simulated; for larger ones, give --people."
+    )
+    return Finding("plan/sizes", "People needed", "info", sentence, shown)
+
+
+def _best(sizes: pd.DataFrame, needed: list[str], designs: Designs) -> tuple[str, str, str]:
+    """The fewest people for each target, and how. Of equal designs, that with the fewest visits."""
+    ranked = sizes.assign(shortfall=1 - sizes["most"], visits=sizes["schedule"].str.count(","))
+    best = ranked.sort_values([*needed, "shortfall", "visits"]).iloc[0]
+    first, second = (_count(people, designs) for people in best[needed])
+    return first, second, f"by the {best['test']} on days {best['schedule']}"
+
+
+def _best_designs(sizes: pd.DataFrame, designs: Designs) -> Iterator[str]:
+    start = min(designs.starts, key=abs)
+    for effect, own in sizes[sizes["start"] == start].groupby("effect", sort=False):
+        first, second, how = _best(own, _NEEDED, designs)
+        yield (
+            f"With {effect}, {TARGETS[0]:.0%} power takes {first} people an arm and "
+            f"{TARGETS[1]:.0%} takes {second}, {how}."
+        )
+        if own.reindex(columns=_RESAMPLED).count().any():
+            first, second, really = _best(own, _RESAMPLED, designs)
+            other_way = f", {really}" * (really != how)
+            yield f"Resampling the trial's own people gives {first} and {second}{other_way}."
+    if len(sizes) and start:
+        yield f"That is for start {start:g}."
+
+
+def _method(cohort: Cohort, designs: Designs, trials: int) -> str:
+    text = (
+        f"Each design has {trials:,} trials, each with its own posterior draw and new people like "
+        "the fitted ones. The slope test gives each person a censored straight line, and compares "
+        "the arms by Welch's test. The adjusted mean regresses each person's mean load over days "
+        f"{MEAN_FROM} to {MEAN_TO} on their baseline and arm. Both are two-sided at {LEVEL:.0%}, "
+        "and power is the share that find a benefit. A visit has as many swabs as in the fitted "
+        "trial, and nobody drops out."
+    )
+    if any(effect.efficacy > 0 for effect in designs.effects):
+        text += f" A stated efficacy lasts for {designs.days:g} days."
+    if any(effect.arm for effect in designs.effects):
+        text += " A fitted arm has its own course, and its effect is as uncertain as in the fit."
+    if max(map(max, designs.schedules)) > (last := last_trial_day(cohort)):
+        text += f" The fitted trial ends on day {last}, so later swabs are an extrapolation."
+    text += " Start is in days after the fitted trial's start"
+    if (ill := cohort.covariates.get(SYMPTOM_DAYS)) is None:
+        return f"{text}."
+    return f"{text}, which was typically on day {ill.median():g} of symptoms."
+
+
+def power_finding(
+    cohort: Cohort,
+    table: pd.DataFrame,
+    sizes: pd.DataFrame,
+    check: Finding | None,
+    designs: Designs,
+    trials: int,
+) -> Finding:
+    """`table` is power.csv."""
+    answers = list(_best_designs(sizes, designs))
+    null = table[table["effect"] == NO_EFFECT.label]
+    for test, ending in TESTS.items():
+        if (rejects := null[f"rejects{ending}"]).count():
+            answers.append(f"With no effect, the {test} rejects in {rejects.mean():.1%} of trials.")
+    status: Status = "info"
+    if check is not None and check.status == "warn":
+        status = "warn"
+        answers.append(check.sentence.splitlines()[0])
+
+    by_size = table.set_index([*DESIGN, "people_per_arm"])
+    slope, mean = (by_size[f"power{ending}"].unstack() for ending in TESTS.values())
+    shown = slope.add_suffix(" an arm").join(mean.add_suffix(" an arm, adjusted mean"))
+    shown = table[["start", "schedule", "efficacy", "effect"]].drop_duplicates().join(shown, DESIGN)
+    shown["effect"] = shown.pop("effect")
+    sentence = f"{' '.join(answers)}\n{_method(cohort, designs, trials)}"
+    return Finding("plan/power", "Power", status, sentence, shown.reset_index(drop=True))
+
+
+def resampling_finding(
+    table: pd.DataFrame, resampled: pd.DataFrame, is_line: bool
+) -> Finding | None:
+    """None if no design is one that the fitted trial can stand in for."""
+    if resampled.empty:
+        return None
+    keys = [*DESIGN, "people_per_arm"]
+    both = table.merge(resampled, on=keys, suffixes=("", " resampled"))
+    is_null = both["effect"] == NO_EFFECT.label
+    tables = []
+    for test, ending in TESTS.items():
+        model, real = (
+            both[f"power{ending}{source}"].mask(is_null, both[f"rejects{ending}{source}"])
+            for source in ("", " resampled")
+        )
+        tables.append(both[keys[1:]].assign(test=test, model=model, resampled=real))
+    compared = pd.concat(tables, ignore_index=True).dropna()
+    gaps = (compared["model"] - compared["resampled"]).abs()
+    if gaps.empty:
+        return None
+    worst = compared.loc[gaps.idxmax()]
+    apart = int((gaps > _CLOSE).sum())
+    verdict = f"The model's power is within {100 * _CLOSE:g} points of that from resampling"
+    if apart:
+        verdict += f" in only {len(gaps) - apart} of {len(gaps)} cases"
+    advice = " A line holds for the days that it was fitted to, so give its fit your --last-day."
+    sentence = (
+        f"{verdict}; the widest gap is {worst['model']:.0%} against {worst['resampled']:.0%}, for "
+        f"the {worst['test']} with {worst['effect']}, {worst['people_per_arm']} people an arm and "
+        f"days {worst['schedule']}.{advice * (is_line and apart > 0)}\n"
+        f"People were drawn {RESAMPLES:,} times, with replacement, from the fitted trial's arms. "
+        "That takes the observed effect for the true one, chance included. With no effect both "
+        "arms are drawn from the controls, and the figures are the share that find any difference."
+    )
+    title = "Against the trial's own people"
+    return Finding("plan/resampling", title, "warn" if apart else "pass", sentence, compared)
