@@ -125,6 +125,8 @@ def with_stan(model, start, draws=150):
 
 
 def summary(effects, tuning, sampling):
+    tuning = float(tuning)
+    sampling = float(sampling)
     draws = xr.DataArray(effects, dims=("chain", "draw", "arm"))
     ess = float(azs.ess(draws).min())
     changes = 100 * (10 ** np.median(effects, axis=(0, 1)) - 1)

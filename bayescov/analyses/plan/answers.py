@@ -71,14 +71,15 @@ def _best_designs(sizes: pd.DataFrame, designs: Designs) -> Iterator[str]:
     start = min(designs.starts, key=abs)
     for effect, own in sizes[sizes["start"] == start].groupby("effect", sort=False):
         first, second, how = _best(own, _NEEDED, designs)
-        yield (
+        paragraph = (
             f"With {effect}, {TARGETS[0]:.0%} power takes {first} people an arm and "
             f"{TARGETS[1]:.0%} takes {second}, {how}."
         )
         if own.reindex(columns=_RESAMPLED).count().any():
             first, second, really = _best(own, _RESAMPLED, designs)
             other_way = f", {really}" * (really != how)
-            yield f"Resampling the trial's own people gives {first} and {second}{other_way}."
+            paragraph += f" Resampling the real people gives {first} and {second}{other_way}."
+        yield paragraph
     if len(sizes) and start:
         yield f"That is for start {start:g}."
 
@@ -113,29 +114,33 @@ def power_finding(
     trials: int,
 ) -> Finding:
     """`table` is power.csv."""
-    answers = list(_best_designs(sizes, designs))
+    remarks = []
     null = table[table["effect"] == NO_EFFECT.label]
     for test, ending in TESTS.items():
         if (rejects := null[f"rejects{ending}"]).count():
-            answers.append(f"With no effect, the {test} rejects in {rejects.mean():.1%} of trials.")
+            remarks.append(f"With no effect, the {test} rejects in {rejects.mean():.1%} of trials.")
     status: Status = "info"
     if check is not None and check.status == "warn":
         status = "warn"
-        answers.append(check.sentence.splitlines()[0])
+        remarks.append(check.sentence.splitlines()[0])
 
     by_size = table.set_index([*DESIGN, "people_per_arm"])
     slope, mean = (by_size[f"power{ending}"].unstack() for ending in TESTS.values())
     shown = slope.add_suffix(" an arm").join(mean.add_suffix(" an arm, adjusted mean"))
     shown = table[["start", "schedule", "efficacy", "effect"]].drop_duplicates().join(shown, DESIGN)
     shown["effect"] = shown.pop("effect")
-    sentence = f"{' '.join(answers)}\n{_method(cohort, designs, trials)}"
+    paragraphs = *_best_designs(sizes, designs), " ".join(remarks), _method(cohort, designs, trials)
+    sentence = "\n".join(filter(None, paragraphs))
     return Finding("plan/power", "Power", status, sentence, shown.reset_index(drop=True))
 
 
 def resampling_finding(
-    table: pd.DataFrame, resampled: pd.DataFrame, is_line: bool
+    table: pd.DataFrame, resampled: pd.DataFrame, line_ends: int | None
 ) -> Finding | None:
-    """None if no design is one that the fitted trial can stand in for."""
+    """None if no design is one that the fitted trial can stand in for.
+
+    `line_ends` is the last day fitted, if the model is a straight line.
+    """
     if resampled.empty:
         return None
     keys = [*DESIGN, "people_per_arm"]
@@ -157,11 +162,13 @@ def resampling_finding(
     verdict = f"The model's power is within {100 * _CLOSE:g} points of that from resampling"
     if apart:
         verdict += f" in only {len(gaps) - apart} of {len(gaps)} cases"
-    advice = " A line holds for the days that it was fitted to, so give its fit your --last-day."
+    advice = ""
+    if apart and line_ends not in (None, float(worst["schedule"].split(",")[-1])):
+        advice = f" This line was fitted to day {line_ends}; fit it with your own --last-day."
     sentence = (
         f"{verdict}; the widest gap is {worst['model']:.0%} against {worst['resampled']:.0%}, for "
         f"the {worst['test']} with {worst['effect']}, {worst['people_per_arm']} people an arm and "
-        f"days {worst['schedule']}.{advice * (is_line and apart > 0)}\n"
+        f"days {worst['schedule']}.{advice}\n"
         f"People were drawn {RESAMPLES:,} times, with replacement, from the fitted trial's arms. "
         "That takes the observed effect for the true one, chance included. With no effect both "
         "arms are drawn from the controls, and the figures are the share that find any difference."

@@ -16,6 +16,7 @@ from bayescov.analyses.plan.simulation import Simulation
 from bayescov.model.outputs.rna import SWABS
 from bayescov.prediction.checks import require_between, require_seed
 from bayescov.prediction.people import population_draws
+from bayescov.prediction.trials import last_trial_day
 from bayescov.report.findings import Finding
 from bayescov.run import HierarchicalRun
 from bayescov.run.run import model_of
@@ -76,7 +77,8 @@ def plan_trials(
 
     table = _power_table(simulated, designs, trials)
     sizes = answers.sizes_table(simulated, resampled)
-    check = answers.resampling_finding(table, resampled, run.settings.starts_at_first_dose)
+    line_ends = last_trial_day(run.cohort) if run.settings.starts_at_first_dose else None
+    check = answers.resampling_finding(table, resampled, line_ends)
     further = [answers.sizes_finding(sizes, designs)] * (len(sizes) > 0)
     further += [check] if check else []
     finding = answers.power_finding(run.cohort, table, sizes, check, designs, trials)

@@ -1,6 +1,6 @@
 """Does a trial's model find no effect where there is none, and predict people it has not seen?"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import bayescov
 from bayescov.options.command import Command
@@ -33,24 +33,27 @@ def validate_trial(
     cores: Cores = None,
     scheduler: Scheduler = None,
     progress: bool = True,
+    **options: Any,
 ) -> "list[bayescov.Finding]":
     """Fit sham trials within the control arm, and score held-out people. Default model: general."""
     from bayescov.analyses.sham_trials.figures import CAPTIONS, plot_trial_check
-    from bayescov.analyses.sham_trials.numbers import check_trial_model, read_trial
+    from bayescov.analyses.sham_trials.numbers import check_trial_model, trial_settings
+    from bayescov.cohort import read_cohort
     from bayescov.evaluation.running import Check
     from bayescov.model.choosing import usable_swabs
     from bayescov.run.fitting import announce, work_identity
     from bayescov.support.jobs import Jobs
 
-    cohort, settings = read_trial(data, model)
+    cohort = read_cohort(data, **options)
+    settings = trial_settings(cohort, model)
     usable = usable_swabs(cohort, settings)
     jobs = Jobs(cores, scheduler, progress)
     check = Check("sham_trials.html", plot_trial_check, CAPTIONS, out, pdf, jobs)
     announce(jobs, cohort, settings)
-    options = splits, folds, draws, seed
+    choices = splits, folds, draws, seed
     return check.run(
-        lambda jobs: check_trial_model(usable, settings, *options, jobs),
+        lambda jobs: check_trial_model(usable, settings, *choices, jobs),
         usable,
-        work_identity(cohort, settings, *options),
+        work_identity(cohort, settings, *choices),
         f"Checks of the model {settings.name} for this trial",
     )

@@ -2,7 +2,7 @@
 
 from bayescov.analyses.sham_trials.held_out import held_out_people
 from bayescov.analyses.sham_trials.splits import sham_splits
-from bayescov.cohort import Cohort, Data, read_cohort
+from bayescov.cohort import Cohort
 from bayescov.evaluation.folds import folds_by_person
 from bayescov.model.choosing import choose_settings
 from bayescov.model.files import ModelChoice
@@ -13,8 +13,7 @@ from bayescov.support.errors import InputError
 from bayescov.support.jobs import Jobs
 
 
-def read_trial(data: Data, model: ModelChoice) -> tuple[Cohort, HierarchicalSettings]:
-    cohort = read_cohort(data)
+def trial_settings(cohort: Cohort, model: ModelChoice) -> HierarchicalSettings:
     if not (cohort.treated_arms and cohort.arms["control"].any()):
         raise InputError(
             f"validate trial needs a treated arm and a control, and {cohort.name} lacks one. "
@@ -26,7 +25,7 @@ def read_trial(data: Data, model: ModelChoice) -> tuple[Cohort, HierarchicalSett
             f"The model {settings.name} takes no account of treatment. Use --model general or "
             "--model clearance."
         )
-    return cohort, settings
+    return settings
 
 
 def check_trial_model(
