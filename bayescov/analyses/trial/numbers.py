@@ -116,11 +116,13 @@ def analyse_trial(given: Run, count: int, seed: int, margin: float) -> Trial:
         curves.append(_curves(run, arm, list(cohort.arms.loc[members, "id"])))
 
     loads = load_differences(cohort, real, repeated, rng)
-    rows.append(_row(control, "load_difference", np.zeros(1), 0.0))
+    estimated = loads.dropna(subset=["lower"])
+    if len(estimated):
+        rows.append(_row(control, "load_difference", np.zeros(1), 0.0))
     rows += [
         {"arm": one["arm"], "quantity": "load_difference", **one[["lower", "upper"]]}
         | dict.fromkeys(("median", "observed"), one["difference"])
-        for _, one in loads.dropna(subset=["lower"]).iterrows()
+        for _, one in estimated.iterrows()
     ]
     further = {
         f"{output.name}_difference": difference_finding(run, output, run.draws(count), rng)
