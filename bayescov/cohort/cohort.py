@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from bayescov.cohort.assay import NEGATIVE, Assay
 from bayescov.cohort.origins import EVENTS, Origin
+from bayescov.support.displayed import Displayed
 
 _SWAB_TYPES = {
     "id": "str",
@@ -58,8 +59,8 @@ def _implied_limits(swabs: pd.DataFrame, assay: Assay) -> pd.Series:
     return swabs["value"].where(swabs["censored"] == NEGATIVE, assay.limit)
 
 
-@dataclass(frozen=True, eq=False)
-class Cohort:
+@dataclass(frozen=True, eq=False, repr=False)
+class Cohort(Displayed):
     """Swabs of many people, with what was set aside on the way.
 
     `swabs` has the columns id, time, value, censored, row (in the source file) and limit (the
@@ -118,9 +119,6 @@ class Cohort:
             if len(table) or list(table) != list(types):
                 table = _typed(table, types)
             object.__setattr__(self, name, table)
-
-    def __repr__(self) -> str:
-        return f"<Cohort {self.name}: {self.describe()}>"
 
     @property
     def ids(self) -> list[str]:

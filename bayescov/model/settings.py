@@ -36,6 +36,7 @@ from bayescov.ode import Formula, System, find_system
 from bayescov.ode.algebra import Expression
 from bayescov.ode.expressions import names_in
 from bayescov.solver.solve import FIT_TOLERANCE
+from bayescov.support.displayed import Displayed
 from bayescov.support.errors import InputError
 from bayescov.support.settings_file import Section, nested_under, validate
 
@@ -45,7 +46,7 @@ def _kind_of_system(system: object) -> str:
     return "<formula>" if closed else "<ode>"
 
 
-class _Settings(Section):
+class _Settings(Displayed, Section):
     name: str
     description: str = ""
     system: Annotated[

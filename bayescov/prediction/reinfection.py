@@ -32,6 +32,7 @@ from bayescov.report.findings import LOWER, UPPER, Finding, Status
 from bayescov.report.intervals import interval
 from bayescov.run import Run
 from bayescov.run.run import model_of
+from bayescov.support.displayed import Displayed
 from bayescov.support.errors import InputError
 
 _SWEEP_DRAWS = 1000
@@ -54,7 +55,7 @@ _CONDITIONS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reinfection:
+class Reinfection(Displayed):
     """`draws` is reinfection.csv. The rest describes its first group, which is `shown`.
 
     `before` and `not_cleared` (quantile, time) are the first infection, in all draws and in those

@@ -6,6 +6,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from bayescov.support.displayed import Displayed
+
 # Every interval that the package reports is equal-tailed, with this probability, unless it says so.
 INTERVAL = 0.90
 LOWER, UPPER = f"{INTERVAL:.0%} lower", f"{INTERVAL:.0%} upper"
@@ -13,8 +15,8 @@ LOWER, UPPER = f"{INTERVAL:.0%} lower", f"{INTERVAL:.0%} upper"
 type Status = Literal["pass", "warn", "fail", "info"]
 
 
-@dataclass(frozen=True, eq=False)
-class Finding:
+@dataclass(frozen=True, eq=False, repr=False)
+class Finding(Displayed):
     """A verdict, its reason in plain words, and the numbers behind it.
 
     `name` is the stem of its files. `table` is what a page shows; `details` holds further tables,

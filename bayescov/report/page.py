@@ -46,7 +46,7 @@ class Section:
     unfolded: bool = False  # whether the whole table is shown, however long
 
 
-def _table(table: pd.DataFrame, unfolded: bool) -> dict[str, Any]:
+def table_cells(table: pd.DataFrame, unfolded: bool) -> dict[str, Any]:
     shown = (table if unfolded else table.head(_MOST_ROWS)).copy()
     if "R-hat" in shown:  # three digits would not show on which side of 1.01 it lies
         shown["R-hat"] = shown["R-hat"].map("{:.3f}".format, na_action="ignore")
@@ -79,7 +79,7 @@ def _section(folder: Path, section: Section, pdf: bool) -> Rendered:
         "finding": Finding(finding.name, finding.title, finding.status, finding.sentence),
         "status": _STATUS_WORDS[finding.status],
         "lead": section.lead,
-        "table": _table(finding.table, section.unfolded),
+        "table": table_cells(finding.table, section.unfolded),
         "files": list(tables),
         "pictures": [_picture(folder, picture, pdf) for picture in section.illustrations],
     }
@@ -105,7 +105,7 @@ def render(folder: Path, sections: Iterable[Section], pdf: bool) -> list[Rendere
         return [_section(folder, section, pdf) for section in sections]
 
 
-def _fill(template: str, **content: Any) -> str:
+def fill(template: str, **content: Any) -> str:
     templates = Environment(
         loader=PackageLoader("bayescov.report"),
         autoescape=True,
@@ -132,9 +132,7 @@ def _write_index(folder: Path) -> None:
         return
     pages = sorted(folder.glob("*.html"), key=lambda page: (page.name != "report.html", page.name))
     found = [summary for page in pages if page != index and (summary := _summary_of(page))]
-    write_text(
-        index, _fill("index.html", title=f"Analyses of {folder.resolve().name}", pages=found)
-    )
+    write_text(index, fill("index.html", title=f"Analyses of {folder.resolve().name}", pages=found))
 
 
 def join(
@@ -154,7 +152,7 @@ def join(
     about = {"title": title, "subtitle": subtitle, "synthetic": synthetic, "trust": trust}
     about["warnings"] = list(warnings)
     with _writing_to(path.parent):
-        write_text(path, _fill("page.html", sections=sections, index=_INDEX * indexed, **about))
+        write_text(path, fill("page.html", sections=sections, index=_INDEX * indexed, **about))
         if indexed:
             _write_index(path.parent)
     return path

@@ -15,11 +15,12 @@ from bayescov.model.model import Model
 from bayescov.model.saved import on_natural_scale
 from bayescov.model.settings import HierarchicalSettings, MleSettings, Settings
 from bayescov.sampler.convergence import scalar_draws
+from bayescov.support.displayed import Displayed
 from bayescov.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _Run:
+class _Run(Displayed):
     cohort: Cohort  # the swabs that were fitted; the rest are in cohort.set_aside
     data_fingerprint: str  # of the cohort as it was read, before the model set anything aside
     settings: Settings
@@ -28,9 +29,6 @@ class _Run:
     verdict: str
     details: dict[str, Any]  # options, failed solves, seconds, versions
     path: Path | None = None
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.settings.name} on {self.cohort.name}. {self.verdict}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

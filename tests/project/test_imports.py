@@ -28,6 +28,7 @@ MAY_IMPORT = {
     "report": RUN,
     "prediction": RUN | {"report"},
     "evaluation": RUN | {"report", "prediction"},
+    "display": BELOW_ANALYSES | {"analyses", "plots"},
     "cli": BASE | {"options", "cohort", "report", "analyses"},
 }
 

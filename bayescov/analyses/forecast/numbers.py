@@ -28,13 +28,14 @@ from bayescov.report.intervals import interval
 from bayescov.run import HierarchicalRun, Run
 from bayescov.run.run import model_of
 from bayescov.solver import Floats
+from bayescov.support.displayed import Displayed
 from bayescov.support.errors import InputError
 
 _POINTS_A_DAY = 4
 
 
-@dataclass(frozen=True)
-class Forecast:
+@dataclass(frozen=True, repr=False)
+class Forecast(Displayed):
     """`people` has a row a person and quantity, and `days` a row a person and time.
 
     Times are on the axis of `cohort`, the new people's data. With further measurements, the

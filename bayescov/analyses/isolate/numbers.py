@@ -20,6 +20,7 @@ from bayescov.report.findings import INTERVAL, Finding
 from bayescov.report.intervals import interval
 from bayescov.run import HierarchicalRun, Run
 from bayescov.run.run import model_of
+from bayescov.support.displayed import Displayed
 from bayescov.support.errors import InputError
 
 PEOPLE, _LATEST_POSITIVE = 500, 20
@@ -27,7 +28,7 @@ _COSTS = ["released_infectious", "days_needless", "tests"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Isolation:
+class Isolation(Displayed):
     """`table` is isolation.csv: a row for each rule and outcome."""
 
     run: HierarchicalRun

@@ -20,13 +20,14 @@ from bayescov.prediction.trials import last_trial_day
 from bayescov.report.findings import Finding
 from bayescov.run import HierarchicalRun
 from bayescov.run.run import model_of
+from bayescov.support.displayed import Displayed
 
 _PEOPLE_AT_ONCE = 10_000
 _KEYS = ["people_per_arm", "schedule", "start", "effect"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(Displayed):
     """`table` is power.csv, with a row a design. `finding` has the answer."""
 
     run: HierarchicalRun

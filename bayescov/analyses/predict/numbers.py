@@ -29,10 +29,11 @@ from bayescov.prediction.people import FITTED, Outcomes, People, choose_people
 from bayescov.prediction.summary import interval_text, percent, solved
 from bayescov.report.findings import Finding
 from bayescov.run import Run
+from bayescov.support.displayed import Displayed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Prediction:
+class Prediction(Displayed):
     """`draws` has one row for each draw of each person; infinity marks a feature not reached.
 
     `bands` (quantile, time) and `probabilities` (time) describe the first group in `draws`, which

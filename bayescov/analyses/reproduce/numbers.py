@@ -23,6 +23,7 @@ from bayescov.prediction.summary import long_table
 from bayescov.report.findings import Finding, Status
 from bayescov.run import MleRun, Run, load_run
 from bayescov.run.fitting import announce, run_mle
+from bayescov.support.displayed import Displayed
 from bayescov.support.errors import InputError
 from bayescov.support.jobs import Jobs
 
@@ -32,7 +33,7 @@ _RECOVERED = 0.99  # of S_0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reproduction:
+class Reproduction(Displayed):
     """`numbers` is ours beside the published ones. The rest is what Figures 2 to 6 show."""
 
     run: MleRun

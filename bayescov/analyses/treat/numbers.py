@@ -27,6 +27,7 @@ from bayescov.prediction.trials import efficacy_of, trial_run
 from bayescov.report.findings import Finding
 from bayescov.run import Run
 from bayescov.solver import Floats
+from bayescov.support.displayed import Displayed
 from bayescov.support.errors import InputError
 
 FOLLOW_UP = 30.0
@@ -91,7 +92,7 @@ class Regimen:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Treatment:
+class Treatment(Displayed):
     """`draws` is treatment.csv; infinity marks a negative test that was not reached.
 
     `bands` (arm, quantile, time) and `probabilities` (arm, time) describe the first group in

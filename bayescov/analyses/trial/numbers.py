@@ -31,13 +31,14 @@ from bayescov.report.intervals import interval
 from bayescov.run import HierarchicalRun, Run
 from bayescov.run.run import model_of
 from bayescov.solver import Floats
+from bayescov.support.displayed import Displayed
 from bayescov.support.thinning import evenly
 
 _CURVE_DRAWS = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trial:
+class Trial(Displayed):
     """`table` is trial.csv. `curves` has quantiles of each arm's fitted curves, in log10."""
 
     run: HierarchicalRun
