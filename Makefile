@@ -4,11 +4,12 @@ BAYESCOV := $(BIN)/bayescov
 quoted = $(if $(1),'$(subst ','\'',$(1))')
 DATA_ARGUMENTS = $(call quoted,$(DATA)) $(if $(MODEL),--model $(call quoted,$(MODEL))) $(ARGS)
 RUN_ARGUMENTS = $(call quoted,$(RUN)) $(ARGS)
+BUILD_MANUAL = $(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs reports/manual
 # Libraries are installed without bytecode, so Python must be free to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
 .DEFAULT_GOAL := help
-.PHONY: help setup data fit-mle fit-hierarchical report predict reinfect treat trial plan isolate reproduce test bench
+.PHONY: help setup data fit-mle fit-hierarchical report predict reinfect treat trial plan isolate reproduce docs test bench
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-17s %s\n", $$1, $$2}' Makefile
@@ -52,11 +53,16 @@ isolate: .venv/.core ## Compare isolation rules, from a run with cultures
 reproduce: .venv/.core ## Rebuild the paper's figures and numbers (after make data)
 	@$(BAYESCOV) reproduce $(ARGS)
 
-test: .venv/.dev ## Run ruff, mypy and the tests
+docs: .venv/.dev ## Build the manual as a site, running its notebook
+	$(BUILD_MANUAL) $(ARGS)
+	@echo "Written: reports/manual/index.html"
+
+test: .venv/.dev ## Run ruff, mypy and the tests; without ARGS, build the manual too
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(if $(ARGS),,$(BUILD_MANUAL))
 
 bench: .venv/.bench ## Measure speed against other tools; keep the machine idle
 	$(BIN)/python -m benchmarks $(ARGS)

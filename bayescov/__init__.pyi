@@ -23,6 +23,7 @@ from bayescov.analyses.reinfect import reinfect as reinfect
 from bayescov.analyses.reproduce import reproduce as reproduce
 from bayescov.analyses.reproduce.numbers import Reproduction as Reproduction
 from bayescov.analyses.sensitivity import validate_sensitivity as validate_sensitivity
+from bayescov.analyses.sham_trials import validate_trial as validate_trial
 from bayescov.analyses.treat import treat as treat
 from bayescov.analyses.treat.numbers import Treatment as Treatment
 from bayescov.analyses.trial import trial as trial

@@ -2,7 +2,9 @@
 
 import ast
 import inspect
+import json
 import pydoc
+import re
 import typing
 from pathlib import Path
 
@@ -11,7 +13,7 @@ import pandas as pd
 import pytest
 
 import bayescov
-from bayescov import InputError
+from bayescov import InputError, plots
 from bayescov.analyses import COMMANDS
 from bayescov.options.table import TableOptions
 
@@ -52,12 +54,22 @@ def test_read_cohort_explains_every_table_option():
     assert set(TableOptions.__annotations__) <= set(bayescov.read_cohort.__doc__.splitlines())
 
 
-@pytest.mark.parametrize("module", [bayescov])
+@pytest.mark.parametrize("module", [bayescov, plots])
 def test_the_stub_names_what_is_imported_on_first_use(module):
     stub = Path(module.__file__).with_suffix(".pyi").read_text(encoding="utf-8")
     imports = [node for node in ast.parse(stub).body if isinstance(node, ast.ImportFrom)]
     stated = {alias.asname: node.module for node in imports for alias in node.names}
     assert stated == {name: f"bayescov.{home}" for name, home in module._HOMES.items()}
+
+
+def test_the_api_reference_lists_every_public_name():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"bayescov\.(\w+)", page)) == {*bayescov.__all__, "plots"}
+
+
+def test_the_notebook_is_kept_without_outputs():
+    cells = json.loads((ROOT / "docs/notebook.ipynb").read_text(encoding="utf-8"))["cells"]
+    assert not any(cell.get("outputs") for cell in cells)
 
 
 @pytest.mark.parametrize("name", TAKE_DATA)
