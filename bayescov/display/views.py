@@ -134,6 +134,12 @@ def _result(result: Result, answer: Finding, plot: str) -> View:
         for key, finding in findings.items()
         if finding.status in ("warn", "fail") and finding not in (answer, basis)
     ]
+    if isinstance(result, Plan):
+        cautions += [
+            f"{finding.title}: see .further_findings."
+            for finding in result.further_findings
+            if finding.status in ("warn", "fail")
+        ]
     if isinstance(result, Forecast):
         cautions = list(dict.fromkeys(cautions + _cohort_cautions(result.cohort)))
     return View(

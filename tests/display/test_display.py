@@ -79,6 +79,11 @@ def test_a_run_shows_its_verdict_and_the_typical_rates():
     assert f"p_V typical person {cell_text(float(typical))}" in words(repr(run))
 
 
+def test_a_plan_points_to_a_check_that_it_did_not_pass():
+    doubt = bayescov.Finding("name", "Against resampling", "warn", "They differ.")
+    assert "Caution: Against resampling" in repr(replace(plan(), further_findings=[doubt]))
+
+
 def test_a_cohort_shows_what_it_holds_and_what_was_set_aside():
     table = pd.DataFrame({"id": "a", "time": [1, 2, 3, 9], "cn": [30, 20, 25, 35], MARKUP: "x"})
     cohort = bayescov.read_cohort(table, last_day=5, covariates=MARKUP)
