@@ -88,9 +88,14 @@ class System(Algebra):
 
     @property
     def carried(self) -> tuple[str, ...]:
-        """The states that an infection leaves to the next. One with a constant slope is a clock."""
-        restarted = {*self.seeded, *self.measured}
-        return tuple(s for s in self.states if s not in restarted and names_in(self.equations[s]))
+        """The states that an infection leaves to the next."""
+        restarted = {*self.seeded, *self.measured, *self.clocks}
+        return tuple(state for state in self.states if state not in restarted)
+
+    @property
+    def clocks(self) -> tuple[str, ...]:
+        """The states with a constant slope, which only keep time."""
+        return tuple(state for state, slope in self.equations.items() if not names_in(slope))
 
     @cached_property
     def dosed(self) -> set[str]:

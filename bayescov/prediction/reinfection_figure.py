@@ -74,12 +74,12 @@ def _draw_scenario(load: Axes, immunity: Axes, result: Reinfection, scenario: st
 
     draw_band(immunity, before["B"], _FIRST)
     draw_band(immunity, after["B"], colour)
-    _draw_threshold(immunity, before["B_thres"], INK, r"Threshold $B_\mathrm{thres}$")
+    _draw_threshold(immunity, before["B_thres"], INK, "Threshold B_thres")
     _draw_threshold(immunity, after["B_thres"], colour, None)
     window = (result.day, min(result.day + row["days B < B_thres"], end))
     for ax in (load, immunity):
         if window[1] > window[0]:
-            label = r"$B < B_\mathrm{thres}$: the variant can spread"
+            label = "B < B_thres: the variant can spread"
             ax.axvspan(*window, color=_WINDOW, alpha=0.35, linewidth=0, zorder=0, label=label)
         ax.axvline(result.day, color=INK, linewidth=0.7)
         ax.set_xlim(0, end)

@@ -66,7 +66,8 @@ def _draw_state(ax: Axes, result: Prediction, name: str) -> None:
         ax.set_ylim(-2, max(float(log10(band).max()), 0) + 0.4)
     elif name == "B" and "B_thres" in result.bands:
         draw_band(ax, band, BLUE)
-        threshold, label = result.bands["B_thres"].sel(quantile=0.5), r"Median $B_\mathrm{thres}$"
+        threshold = result.bands["B_thres"].sel(quantile=0.5)
+        label = "Median B_thres"
         ax.plot(band["time"], threshold, color=INK, linestyle=(0, (5, 2)), lw=1.1, label=label)
         ax.set(ylabel="Immune response B (0 to 1)", ylim=(0, None))
     else:

@@ -66,7 +66,8 @@ def predict_infection(
     derived = ({"R": "R"} if "R" in system.definitions else {}) | immunity_curves(model)
     shown = groups[0].thinned(summary.BAND_DRAWS)
     course = follow(shown.infections, drawing_grid(0, days), derived)
-    bands = summary.bands(course, tuple(course.curves), measured=False)
+    names = tuple(name for name in course.curves if name not in system.clocks)
+    bands = summary.bands(course, names, measured=False)
     chances = _probabilities(model, course)
     findings = {
         "basis": summary.basis("prediction_basis", run, groups, table),

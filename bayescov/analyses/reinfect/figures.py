@@ -26,7 +26,7 @@ def plot_reinfection_map(result: Reinfection) -> Figure:
     factors, escapes = probability["infectivity"].values, probability["escape"].values
     ax.set_xticks(range(len(factors)), [f"{factor:g}×" for factor in factors])
     ax.set_yticks(range(len(escapes)), [f"{escape:.0%}" for escape in escapes])
-    ax.set(xlabel=r"Infectivity (factor on $\beta_0$)", ylabel="Immune escape (share of B lost)")
+    ax.set(xlabel="Infectivity (factor on β₀)", ylabel="Immune escape (share of B lost)")
     figure.colorbar(image, label=_PROBABILITY, format=PercentFormatter(1))
     label_figure(figure, result.run, f"{result.shown.group}, exposed on day {result.day:g}.")
     return figure

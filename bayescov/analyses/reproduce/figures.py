@@ -118,7 +118,7 @@ def plot_paper_long_term(result: Reproduction) -> Figure:
     """Figure 4, and V on the logarithmic scale that shows who has not cleared it."""
     curves = result.long_term
     shown = {
-        "Susceptible cells S ÷ $S_0$": curves["S_relative"],
+        "Susceptible cells S ÷ S₀": curves["S_relative"],
         "Infected cells I ÷ their peak": curves["I_relative"],
         "Viral load V ÷ its peak": curves["V_relative"],
         "Immune response B (0 to 1)": curves["B"],
@@ -146,7 +146,7 @@ def plot_paper_reproduction_number(result: Reproduction) -> Figure:
     by_level.plot(number["B"], number["R_by_B"], color=BLUE)
     by_time.plot(number["time"], number["R_by_time"], color=BLUE)
     threshold = float(number["B_thres"])
-    by_level.axvline(threshold, color=INK, linestyle=":", linewidth=1, label=r"$B_\mathrm{thres}$")
+    by_level.axvline(threshold, color=INK, linestyle=":", linewidth=1, label="B_thres")
     for ax in (by_level, by_time):
         ax.axhline(1, color=GREY, linestyle="--", linewidth=0.8, label="R = 1")
     by_level.set(xlabel="Immune response B", ylabel="Reproduction number R", ylim=(0, None))

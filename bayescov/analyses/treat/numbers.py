@@ -31,7 +31,6 @@ from bayescov.support.displayed import Displayed
 from bayescov.support.errors import InputError
 
 FOLLOW_UP = 30.0
-_PLATCOV = (0.52, 0.38, 0.68)  # as in docs/trials.md; `bayescov trial` on platcov2024 gives it
 # When the drug stops, surviving cells at once make virus at the full rate. That is not regrowth.
 _WASHOUT = 1.0
 _REBOUND_LOG10 = 1.0
@@ -228,12 +227,7 @@ def _effect(
     first = table[table["group"] == shown.group]
     if regimen.arm is None:
         source = "A scenario, not an estimate: the efficacy is assumed, not fitted."
-        platcov, low, high = _PLATCOV
-        side = "above" if regimen.efficacy > high else "below" if regimen.efficacy < low else "in"
-        caveat = (
-            f"The assumed efficacy is {side} the range fitted to nirmatrelvir in PLATCOV: "
-            f"{platcov:.0%} (95%: {low:.0%} to {high:.0%}), with the model trial."
-        )
+        caveat = "To use a drug's own efficacy, give a run that was fitted to its trial."
     else:
         source = f"The efficacy is that fitted to {regimen.arm}: {interval_text(regimen.fitted)}."
         caveat = (
