@@ -1,5 +1,6 @@
 """Which model suits a cohort, and which of the cohort's swabs that model can use."""
 
+from dataclasses import replace
 from typing import Any
 
 from bayescov.cohort import NEGATIVE, Cohort, Data, read_cohort
@@ -15,6 +16,7 @@ from bayescov.support.errors import InputError
 # A curve from the first dose takes baseline swabs of the day before, and suits about a week.
 _DAYS_BEFORE_DOSE = 1.0
 _STRAIGHT_DAYS = 8.5
+_ABOUT_A_MODEL = ("The model ", "The intervals of the model ")
 
 
 def choose_settings[S: (MleSettings, HierarchicalSettings)](
@@ -103,8 +105,10 @@ def usable_swabs(cohort: Cohort, settings: Settings, day_known: bool | None = No
 
     `day_known` says whether they were infected on day 0; by default, as the settings have it.
     """
-    for message in model_warnings(cohort, settings):
-        cohort = cohort if message in cohort.warnings else cohort.warn(message)
+    # A run's cohort can be fitted again, and then comes with its first model's warnings.
+    about_data = [one for one in cohort.warnings if not one.startswith(_ABOUT_A_MODEL)]
+    if (warnings := (*about_data, *model_warnings(cohort, settings))) != cohort.warnings:
+        cohort = replace(cohort, warnings=warnings)
     if hours := getattr(settings.noise, "visit_hours", None):
         cohort = visit_means(cohort, hours / 24)
     if settings.starts_at_first_dose:

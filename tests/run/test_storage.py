@@ -10,6 +10,7 @@ import xarray as xr
 from combinations import run_for
 
 import bayescov
+from bayescov.model.choosing import usable_swabs
 from bayescov.model.files import read_settings
 from bayescov.run import latest_run, save_run, storage
 
@@ -43,14 +44,30 @@ def test_every_released_run_format_still_opens(folder):
     "path", sorted(RELEASED.glob("*/*.toml")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
 def test_every_released_settings_format_still_opens(path):
-    rates = ("p_V", "p_B", "d_B") if path.parent.name == "format1" else ("p_B", "d_I", "delay")
-    assert read_settings(path).varying[:3] == rates
+    first_rates = {
+        "format1": ("p_V", "p_B", "d_B"),
+        "format2": ("p_B", "d_I", "delay"),
+        "format3": ("p_B", "delay", "p_V"),
+    }
+    assert read_settings(path).varying[:3] == first_rates[path.parent.name]
 
 
 def test_a_saved_trial_keeps_its_arms_and_cultures():
     run = bayescov.load_run(RELEASED / "format2/trial")
     assert (run.cohort.treated_arms, len(run.cohort.outputs)) == (["drug"], 20)
     assert len(bayescov.trial(run).table) == 10
+
+
+def test_a_saved_run_of_general_keeps_its_wander_and_cultures():
+    run = bayescov.load_run(RELEASED / "format3/general")
+    assert {"wander_share", "late_day", "period"} <= set(run.posterior)
+    assert set(run.tree["log_likelihood"]) == {"swabs", "culture"}
+
+
+def test_a_runs_cohort_leaves_its_first_models_warnings_behind():
+    cohort = bayescov.load_run(RELEASED / "format2/trial").cohort
+    assert "does not use cultures" in cohort.warnings[0]
+    assert usable_swabs(cohort, read_settings("general").adapted(cohort)).warnings == ()
 
 
 def test_an_older_run_gains_the_log_likelihood_of_every_output(tmp_path):
