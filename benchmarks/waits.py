@@ -18,7 +18,7 @@ import psutil
 
 from bayescov.support.locations import download_dir
 
-RELEASED, ROOT = "b1e7991", Path(__file__).parents[1]
+RELEASED, ROOT = "f75f480", Path(__file__).parents[1]
 KE = "fit-hierarchical ke2022"
 # With the number of turns, since a neighbour's load can change a single time by a third.
 AGAINST_RELEASE = {
