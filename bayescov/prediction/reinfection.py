@@ -228,7 +228,7 @@ def _scenarios(
         if len(detected):
             text += (
                 f"; its peak is {interval_text(detected['peak_ratio'], ' times the first')}, and "
-                f"the days to it are {interval_text(_days_to_peak(detected))}"
+                f"the time to peak is {interval_text(_days_to_peak(detected), ' days')}"
             )
         sentences.append(f"{text}.")
     once = first_group.drop_duplicates(["id", "draw"])

@@ -103,8 +103,9 @@ def _features(
     first = table[table["group"] == shown.group]
     sentence = (
         f"For {shown.group}, the median peak is {interval_text(first['log10_peak'], ' log10')}, "
-        f"the days to it are {interval_text(first['days_to_peak'])}, and the days from it to an "
-        f"undetectable load are {interval_text(first['days_peak_to_undetectable'])}.\n"
+        f"the time to peak is {interval_text(first['days_to_peak'], ' days')}, and the time from "
+        "the peak to an undetectable load is "
+        f"{interval_text(first['days_peak_to_undetectable'], ' days')}.\n"
         f"'{summary.NOT_REACHED.capitalize()}' is the fraction of draws that have not reached a "
         f"feature by day {days:g}. "
         f"{infectiousness_note(shown.model)}"
