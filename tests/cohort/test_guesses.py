@@ -147,7 +147,7 @@ def test_times_that_agree_with_the_dates_need_no_option(read):
 
 
 def test_an_antibody_is_neither_taken_nor_suggested_for_the_virus(read):
-    with pytest.raises(InputError, match=r"with --where dvid=virus\.$"):
+    with pytest.raises(InputError, match=r"with --where dvid=virus\.\nIn Python"):
         case("dvid_hint")
     table = "id,day,log10 IgG,VL\na,1,3,6\n"
     assert results(read(table, **LOG)) == [[6, 0]]

@@ -99,7 +99,7 @@ def test_thousands_and_decimal_marks(read, cells, options, copies):
         (table("cn", 20, ""), {"negative": ""}, "always a missing swab"),
         (table("cn", "ND"), {}, "no positive swab"),
         (table("cn", 20), {"limit": float("nan")}, "limit"),
-        (table("cn", 20), {"limt": 40}, "unknown key limt"),
+        (table("cn", 20), {"limt": 40}, "no argument limt. Did you mean limit"),
     ],
 )
 def test_doubtful_results_and_assays_are_refused(read, content, options, message):

@@ -7,8 +7,8 @@ import xarray as xr
 
 import bayescov
 from bayescov.analyses.fit.prediction_sections import covariate_sections, reinfection_sections
-from bayescov.analyses.predict.figures import plot_features
 from bayescov.model.parts.covariates import Covariate
+from bayescov.plots import plot_features
 from bayescov.run import save_run
 from bayescov.support.files import read_csv
 

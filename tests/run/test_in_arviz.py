@@ -9,9 +9,11 @@ import pymc as pm
 import pytensor
 import pytest
 import simulated
+from combinations import run_for, study
 
 import bayescov
 from bayescov.evaluation.loo import pointwise_loo
+from bayescov.evaluation.power_scaling import with_densities
 from bayescov.model.files import read_settings
 
 MODELS = [
@@ -30,6 +32,8 @@ def cohort_for(model):
     if model.startswith("trial"):
         table = simulated.trial(2, {"placebo": 0.0, "drug": 0.8}, seed=1)
         return bayescov.read_cohort(table, **simulated.OPTIONS, arm="arm")
+    if model in ("clearance", "antibody", "ke2022-nose-saliva"):
+        return study(model)[0].cohort
     if model == "reinfection":
         table = simulated.pairs(2, 0.75, 4.0, 1.0, timed=lambda person: person, seed=1)
         return bayescov.read_cohort(table, **simulated.OPTIONS, infection="n", interval="gap")
@@ -80,6 +84,15 @@ def test_a_negative_swab_ties_with_its_replicates_and_gets_a_random_pit(run):
     negative = (run.cohort.swabs["censored"] == 1).to_numpy()
     assert (first != second)[negative].mean() > 0.5
     assert (first == second)[~negative].all()
+
+
+def test_power_scaling_has_the_likelihood_of_every_output():
+    run = run_for("cultures")
+    *_, found = with_densities(run, run.posterior)
+    saved = run.tree["log_likelihood"].to_dataset().isel(chain=0)
+    terms = [output.astype(float).sum(output.dims[1:]) for output in saved.values()]
+    assert len(terms) == 4
+    assert found == pytest.approx(sum(terms).values, rel=1e-5)
 
 
 def test_power_scaling_has_the_priors_of_the_pymc_model(run):

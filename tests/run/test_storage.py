@@ -37,6 +37,7 @@ def test_every_released_run_format_still_opens(folder):
     run = bayescov.load_run(folder)
     assert run.cohort.ids == ["P01", "P02"]
     assert (run.draws()["p_V"] > 50).all()
+    assert "2 people" in repr(run)
     assert len(bayescov.predict(run, draws=5).draws) > 0
 
 

@@ -16,7 +16,6 @@ from bayescov.analyses.fit.findings.people import fitted_curves
 from bayescov.analyses.fit.findings.population import population_estimates, prior_and_posterior
 from bayescov.analyses.fit.findings.residuals import residuals
 from bayescov.analyses.fit.findings.sampling import convergence
-from bayescov.analyses.fit.findings.sensitivity import power_scaling
 from bayescov.analyses.fit.findings.shrinkage import shrinkage
 from bayescov.analyses.fit.findings.vpc import overall_p_value, predictive_check
 from bayescov.evaluation.loo import cross_validation, pointwise_loo
@@ -53,7 +52,7 @@ def test_a_pit_ranks_more_virus_higher_and_keeps_a_negative_within_its_range(exa
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning:arviz_stats")
-def test_a_further_output_is_cross_validated_and_power_scaled(example_posterior, reshaped):
+def test_a_further_output_is_cross_validated(example_posterior, reshaped):
     run = reshaped(example_posterior, list("abcd"), 2, 250)
     tree = run.tree.copy()
     mean = run.posterior["pop_mean"].sel(parameter="p_B", drop=True)
@@ -76,21 +75,6 @@ def test_a_further_output_is_cross_validated_and_power_scaled(example_posterior,
     assert list(residuals(cultured).table["output"]) == ["swabs", "culture"]
     assert len(plots.plot_loo_pit(cultured).axes) == 2
     assert len(plots.plot_pareto_k(cultured).axes) == 2
-
-    summed = tree["log_likelihood"]["swabs"].astype(float).sum("swab")
-    summed += added["log_likelihood"].sum("culture_test")
-    groups = {
-        "posterior": mean.to_dataset(),
-        "log_likelihood": summed.expand_dims("all").to_dataset(),
-    }
-    expected = float(
-        arviz_stats.psense(xr.DataTree.from_dict(groups), group="likelihood")["pop_mean"]
-    )
-    for check in (power_scaling, bayescov.validate_sensitivity):
-        tables = (check(x).table.set_index("quantity") for x in (run, cultured))
-        without, both = (t.loc["pop_mean[p_B]", "likelihood sensitivity"] for t in tables)
-        assert both == pytest.approx(expected, rel=0.01)
-        assert without != pytest.approx(expected, rel=0.05)
 
 
 def test_the_model_that_made_the_data_passes_its_checks(example_posterior):
