@@ -9,7 +9,7 @@ from bayescov.cohort import Assay
 from bayescov.model.infections import Infections
 from bayescov.model.model import Model
 from bayescov.model.settings import Settings
-from bayescov.ode import SCHUH, System
+from bayescov.ode import BUILT_IN, SCHUH, System
 from bayescov.prediction.course import GRID_STEP, Flags, even_grid, follow, knows
 from bayescov.prediction.infectiousness import infectious_days
 from bayescov.prediction.measures import first_rise, log10_load, peak
@@ -56,9 +56,10 @@ def is_cleared(system: System, states: Mapping[str, Floats]) -> Flags:
 
 
 def lingering_advice(settings: Settings, share: float, day: float) -> str:
-    if share < _RARELY or day < HORIZON or settings.system != SCHUH:
+    has_endemic_state = settings.system in (SCHUH, BUILT_IN["extended"])
+    if share < _RARELY or day < HORIZON or not has_endemic_state:
         return ""
-    return " Real infections rarely last so long; with --model extended far fewer do."
+    return " Real infections rarely last so long; with --model general they end."
 
 
 def _load_features(model: Model, infections: Infections, days: Floats, load: Floats) -> Outcomes:

@@ -67,7 +67,7 @@ def culture_source(model: Model, assay: Assay) -> str:
         return "That chance is fitted to this run's cultures."
     note = (
         "That chance is assumed, not fitted: it is Ke et al.'s curve, which passes 50% at "
-        f"10^{np.log10(INFECTIOUS_LOAD):.2f}. To fit it, give --culture with --model extended."
+        f"10^{np.log10(INFECTIOUS_LOAD):.2f}. To fit it, give --culture with --model general."
     )
     if (assay.intercept, assay.slope) != (NASAL.intercept, NASAL.slope):
         note += " That curve is for their nasal swabs, not this assay, so it is a rough guide."

@@ -39,7 +39,7 @@ def read_with_outputs(data: Data, model: ModelChoice) -> tuple[Cohort, Hierarchi
         raise InputError(f"{cohort.name} has no such results. Give --culture or --antigen.")
     settings = choose_settings(HierarchicalSettings, model or "extended", cohort)
     if not settings.outputs:
-        raise InputError(f"The model {settings.name} has no [outputs]. Use --model extended.")
+        raise InputError(f"The model {settings.name} has no [outputs]. Use --model general.")
     return cohort, settings
 
 

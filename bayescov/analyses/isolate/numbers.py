@@ -65,7 +65,7 @@ def _checked(model: Model, texts: list[str], since: str | None) -> tuple[list[Ru
     origin = model.cohort.origin
     if model.output(CULTURE) is None:
         raise InputError(
-            "isolate needs a run that was fitted to cultures. Fit one with --model extended and "
+            "isolate needs a run that was fitted to cultures. Fit one with --model general and "
             "--culture, or to a study such as hakki2022-cultures."
         )
     since = since or ("symptoms" if origin == "symptoms" else "first-positive")

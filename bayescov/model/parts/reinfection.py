@@ -124,7 +124,7 @@ class ReinfectionSettings(Immunity, PartSettings):
             return settings.without("reinfection", *MECHANISMS)
         raise InputError(
             f"The model {settings.name} needs later infections, and {cohort.name} has none. Give "
-            "--infection, or use --model extended."
+            "--infection, or use --model general."
         )
 
 
