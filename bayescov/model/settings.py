@@ -234,7 +234,7 @@ class HierarchicalSettings(_Settings):
     def correlated(self) -> dict[str, PopulationRate]:
         """The priors of a person's traits that are correlated."""
         day = self.infection_day
-        return self.individual | ({PEAK_DAY: day} if day and day.days_to_peak else {})
+        return self.individual | ({PEAK_DAY: day} if day and day.peak_is_correlated else {})
 
     @property
     def open_to_covariates(self) -> list[str]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from pydantic import PositiveFloat
 
 from bayescov.cohort import Cohort
 from bayescov.cohort.origins import days_since_infection
@@ -36,6 +37,15 @@ class InfectionDaySettings(PopulationRate, PartSettings):
     # With this, the population is of the day of the peak, which is correlated with the rates.
     days_to_peak: Expression | None = None
     unless_known: bool = False
+    # With this, the day of the peak has that SD, and is not correlated with the rates.
+    fixed_sd: PositiveFloat | None = None
+    # Becomes `fixed_sd` where time counts from each person's highest swab. A fitted SD would take
+    # that alignment for knowledge, shrink to nothing, and sharpen every curve's peak.
+    sd_if_aligned_on_peak: PositiveFloat | None = None
+
+    @property
+    def peak_is_correlated(self) -> bool:
+        return bool(self.days_to_peak) and self.fixed_sd is None
 
     def expected(self, origin: str) -> float:
         """The prior mean of the day on a time axis with this origin."""
@@ -46,9 +56,12 @@ class InfectionDaySettings(PopulationRate, PartSettings):
         settings.require_known("days_to_peak", self.days_to_peak or "0")
 
     def adapt(self, settings: "HierarchicalSettings", cohort: Cohort) -> "HierarchicalSettings":
-        """A delay can be learnt only from known days of infection. Elsewhere it is held fixed."""
+        if cohort.origin == "peak" and self.sd_if_aligned_on_peak:
+            fixed = self.model_copy(update={"fixed_sd": self.sd_if_aligned_on_peak})
+            settings = settings.without(INFECTION_DAY, PEAK_DAY).changed(infection_day=fixed)
         if not self.unless_known:
             return settings
+        # A delay can be learnt only from known days of infection. Elsewhere it is held fixed.
         if cohort.origin == "infection":
             return settings.without(INFECTION_DAY, PEAK_DAY)
         if not isinstance(system := settings.system, System):
@@ -78,15 +91,22 @@ class InfectionDay(Part):
     def _days_to_peak(self) -> str | None:
         return getattr(self.settings, "days_to_peak", None)
 
+    @property
+    def _is_correlated(self) -> bool:
+        return isinstance(self.settings, InfectionDaySettings) and self.settings.peak_is_correlated
+
     def _population(self, variables: Variables, name: str) -> Gaussian:
         prior = self.settings
         assert isinstance(prior, InfectionDaySettings)
         mean = variables.normal(f"{name}_mean", prior.expected(self.origin), prior.pop_mean.sd)
-        sd = variables.half_normal(f"{name}_sd", prior.pop_sd.sd)
+        if prior.fixed_sd:
+            sd = variables.xp.zeros_like(mean) + prior.fixed_sd
+        else:
+            sd = variables.half_normal(f"{name}_sd", prior.pop_sd.sd)
         return Gaussian.single(name, Trait(name, None, "day"), mean, sd)
 
     def correlated(self, variables: Variables, cohort: Cohort) -> list[Gaussian]:
-        if self._days_to_peak and self.basis(cohort) == "fitted":
+        if self._is_correlated and self.basis(cohort) == "fitted":
             return [self._population(variables, PEAK_DAY)]
         return []
 
@@ -96,8 +116,8 @@ class InfectionDay(Part):
             mean = np.array(-days_since_infection(cohort.origin))
             trait = Trait(INFECTION_DAY, None, "day")
             return [Gaussian.single(INFECTION_DAY, trait, mean, np.array(VAGUE_SD))]
-        if basis == "fitted" and not self._days_to_peak:
-            return [self._population(variables, INFECTION_DAY)]
+        if basis == "fitted" and not self._is_correlated:
+            return [self._population(variables, PEAK_DAY if self._days_to_peak else INFECTION_DAY)]
         return []
 
     def act(self, variables: Variables, cohort: Cohort, infections: Infections) -> Infections:
@@ -105,7 +125,8 @@ class InfectionDay(Part):
         if basis == "known":
             return infections.with_values({INFECTION_DAY: 0.0})
         if basis == "fitted" and self._days_to_peak:
-            day = infections[PEAK_DAY] - infections[self._days_to_peak]
+            peak_day = variables.record(PEAK_DAY, infections[PEAK_DAY], INDIVIDUAL)
+            day = peak_day - infections[self._days_to_peak]
             infections = infections.with_values({INFECTION_DAY: day})
         variables.record(INFECTION_DAY, infections[INFECTION_DAY], INDIVIDUAL)
         return infections
@@ -118,7 +139,8 @@ class InfectionDay(Part):
             return {INFECTION_DAY: np.minimum(day, cohort.first_positive_time - 0.5)}
         highest = (cohort.assay.sign * cohort.swabs["value"]).groupby(cohort.person).idxmax()
         day = rng.normal(cohort.swabs["time"].to_numpy()[highest], 0.5)
-        return {PEAK_DAY: day, f"{PEAK_DAY}_mean": day.mean(), f"{PEAK_DAY}_sd": day.std() + 0.1}
+        spread = {} if self.settings.fixed_sd else {f"{PEAK_DAY}_sd": day.std() + 0.1}
+        return {PEAK_DAY: day, f"{PEAK_DAY}_mean": day.mean(), **spread}
 
     def caveats(self, cohort: Cohort) -> list[str]:
         if self.basis(cohort) != "vague":
