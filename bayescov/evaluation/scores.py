@@ -9,7 +9,15 @@ from bayescov.report.findings import INTERVAL
 from bayescov.report.intervals import interval
 from bayescov.solver import Floats
 
+SCORES = {"log_score": "log score", "crps": "CRPS", "covered": f"{INTERVAL:.0%} coverage"}
+CLEAR = 2.0  # standard errors, from which a difference between two scores counts
 _CRPS_DRAWS = 2000
+
+
+def outcome_of(gain: float, error: float) -> str:
+    if not abs(gain) > CLEAR * error:
+        return "ties with"
+    return "beats" if gain > 0 else "loses to"
 
 
 def crps(draws: Floats, observed: Floats) -> Floats:

@@ -63,9 +63,9 @@ def _unused_data(cohort: Cohort, settings: Settings) -> list[str]:
     return measurements + [
         f"The model {settings.name} {what}; see --model {model}."
         for present, table, what, model in (
-            (later.any(), "reinfection", "takes every infection for a first one", "reinfection"),
+            (later.any(), "reinfection", "takes every infection for a first one", "general"),
             (cohort.treated_arms, "treatment", "takes no account of treatment", "general"),
-            (results, "", f"does not use the {' or '.join(results)} results", "extended"),
+            (results, "", f"does not use the {' or '.join(results)} results", "general"),
         )
         if present and not getattr(settings, table, None)
     ]

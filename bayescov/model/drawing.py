@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 
 from bayescov.cohort import MEASURED, Cohort
 from bayescov.model.arrays import Array
+from bayescov.model.curves import INFECTION_DAY
 from bayescov.model.infections import Infections
 from bayescov.model.model import Model
+from bayescov.model.outputs.rna import SWABS
+from bayescov.model.parts.infection_day import InfectionDay, highest_swab_time
 from bayescov.model.variables import Dims, Variables
 from bayescov.solver import Floats
 
@@ -39,8 +42,16 @@ def repeat_cohort(
     model: Model, draws: xr.Dataset, rng: np.random.Generator, design: Cohort | None = None
 ) -> Infections:
     """For each draw, new people with the covariates, arms and infections of `design`'s."""
-    variables = Variables.of(population_only(draws), rng)
-    return model.draw_infections(variables, design or model.cohort)
+    design = design or model.cohort
+    infections = model.draw_infections(Variables.of(population_only(draws), rng), design)
+    timing = model.part(InfectionDay)
+    if timing is None or not timing.leaves_peak_to_swabs(design):
+        return infections
+    # The real people were aligned on their highest swabs, so these are aligned on trial swabs.
+    rna = model.with_outputs(SWABS)
+    trial = rna.simulate(infections, rna.observed(design), rng)[SWABS]["value"]
+    shift = highest_swab_time(design, design.swabs["value"]) - highest_swab_time(design, trial)
+    return infections.with_values({INFECTION_DAY: infections[INFECTION_DAY] + shift})
 
 
 def strangers(cohort: Cohort, count: int) -> Cohort:

@@ -13,6 +13,7 @@ from bayescov.cohort import Cohort
 from bayescov.evaluation.conventions import named
 from bayescov.evaluation.folds import assign_folds, fit_without, fold_remark, from_first_positive
 from bayescov.evaluation.loo import pareto_k_limit, pointwise_loo
+from bayescov.evaluation.scores import CLEAR
 from bayescov.model.outputs.rna import SWABS
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.prediction.newcomers import given_swabs
@@ -20,7 +21,6 @@ from bayescov.report.findings import Finding, Status
 from bayescov.support.errors import InputError
 from bayescov.support.jobs import Arrays, Jobs
 
-_CLEAR = 2.0  # standard errors
 _HEADINGS = {"elpd": "elpd", "se": "SE", "elpd_diff": "difference", "dse": "difference SE"}
 
 
@@ -52,10 +52,10 @@ def _ranking(scores: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     table = compare(models, method="pseudo-bma", round_to="none")
     table = table[list(_HEADINGS)].rename(columns=_HEADINGS)
     others = table.iloc[1:]
-    clear = -others["difference"] > _CLEAR * others["difference SE"]
+    clear = -others["difference"] > CLEAR * others["difference SE"]
     sentence = f"{table.index[0]} predicts best."
     if clear.any():
-        sentence += f" It leads {named(clear.index[clear])} by over {_CLEAR:g} standard errors."
+        sentence += f" It leads {named(clear.index[clear])} by over {CLEAR:g} standard errors."
     if not clear.all():
         sentence += f" Its lead over {named(clear.index[~clear])} could be chance."
     return table.rename_axis("model").reset_index(), sentence

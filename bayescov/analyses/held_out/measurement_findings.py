@@ -5,8 +5,8 @@ from dataclasses import replace
 import pandas as pd
 
 from bayescov.analyses.held_out.measurements import MODEL, REGRESSION, WITH_LOADS, WITHOUT_SWABS
-from bayescov.analyses.held_out.terms import SCORES, outcome_of
 from bayescov.cohort import Cohort
+from bayescov.evaluation.scores import SCORES, outcome_of
 from bayescov.report.findings import Finding
 
 

@@ -8,10 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescov.analyses.held_out.measurement_findings import with_measurements
-from bayescov.analyses.held_out.measurements import (
-    score_measurements,
-)
-from bayescov.analyses.held_out.terms import SCORES, outcome_of
+from bayescov.analyses.held_out.measurements import score_measurements
 from bayescov.cohort import Cohort
 from bayescov.evaluation.folds import (
     PEER,
@@ -21,7 +18,7 @@ from bayescov.evaluation.folds import (
     piecewise_peer,
     reliability,
 )
-from bayescov.evaluation.scores import score_swabs
+from bayescov.evaluation.scores import SCORES, outcome_of, score_swabs
 from bayescov.mle import estimate
 from bayescov.mle.counterpart import each_person_alone, paper_counterpart
 from bayescov.mle.objective import parameter_names
@@ -102,10 +99,13 @@ def forecast_fold(
                 scored.assign(given=given, method=method, **scores, limit=rest.swabs["limit"])
             )
     further, behind = score_measurements(population, cohort, held_out, rng)
-    effective += behind
+    whole = replace(cohort.select(held_out), measurements=pd.DataFrame())
+    courses = given_swabs(population, whole, rng)
+    effective += [*behind, *courses.effective_draws]
     tables = [table.assign(output=SWABS) for table in tables] + further
     table = pd.concat(tables) if tables else pd.DataFrame()
     checks = {"r_hat": r_hat, "effective": np.array(effective)}
+    checks |= {"course_id": np.array(whole.ids), "course_density": courses.log_evidence}
     return {name: np.array(column.tolist()) for name, column in table.items()} | checks
 
 
@@ -129,6 +129,27 @@ def _gain(swabs: pd.DataFrame, rival: str) -> tuple[float, float]:
 
 def _change(gain: float, error: float) -> str:
     return f"{abs(gain):.1%} {'lower' if gain > 0 else 'higher'} (± {error:.1%})"
+
+
+def _courses(labels: list[str], folds: list[Arrays]) -> pd.DataFrame:
+    """Takes the log density of each held-out course out of the folds' results."""
+    tables = [
+        pd.DataFrame(
+            {"id": fold.pop("course_id"), "method": label, "density": fold.pop("course_density")}
+        )
+        for label, fold in zip(labels, folds, strict=True)
+    ]
+    return pd.concat(tables).pivot(index="id", columns="method", values="density")
+
+
+def _on_courses(courses: pd.DataFrame, cohort: Cohort) -> tuple[bool, str]:
+    """Whether the model holds its own, and a sentence."""
+    text = f"The mean log density of a whole held-out course is {courses[HIERARCHICAL].mean():.2f}"
+    if PEER not in courses:
+        return True, f"{text}."
+    gain, error = mean_by_swab(courses[HIERARCHICAL] - courses[PEER], cohort.owners[courses.index])
+    outcome = outcome_of(gain, error)
+    return outcome != "loses to", f"{text}, which {outcome} {PEER} ({gain:+.2f} ± {error:.2f})."
 
 
 def held_out_forecasts(
@@ -156,6 +177,8 @@ def held_out_forecasts(
     }
     results = jobs.map(forecast_fold, work, "Fitting and forecasting folds")
     mixed, remark = reliability(results)
+    courses = _courses([arguments[-1] for arguments in work.values()], results)
+    holds, on_courses = _on_courses(courses, cohort)
     scores = pd.concat([pd.DataFrame(result) for result in results if result], ignore_index=True)
     of_swabs = scores["output"] == SWABS
     swabs = scores[of_swabs].drop(columns="output").astype({"given": int}).reset_index(drop=True)
@@ -183,13 +206,13 @@ def held_out_forecasts(
         f"{'within' if covers else 'not all within'} {COVERAGE_TARGET[0]:.0%} to "
         f"{COVERAGE_TARGET[1]:.0%}.\n"
         + "".join(f"Against {rival} it is {_change(*rest)}. " for rival, *rest in others)
-        + f"In tables the model is called {HIERARCHICAL}.\n"
+        + f"{on_courses} In tables the model is called {HIERARCHICAL}.\n"
         f"{folds} folds by person, timed in {cohort.time_label.lower()}. Scores are means "
         f"over swabs, ± standard errors over people, paired in comparisons; CRPS is in "
         f"{cohort.assay.unit}, and lower is better. {remark}"
     )
-    status: Status = "pass" if covers and outcome != "loses to" and mixed else "warn"
-    details = {"gains": gains, "overall": overall, "swabs": swabs}
+    status: Status = "pass" if covers and holds and outcome != "loses to" and mixed else "warn"
+    details = {"gains": gains, "overall": overall, "swabs": swabs, "courses": courses.reset_index()}
     finding = Finding("held_out", "Forecasts for held-out people", status, sentence, table, details)
     if not further:
         return finding

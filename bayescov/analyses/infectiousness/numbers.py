@@ -10,6 +10,7 @@ from bayescov.analyses.infectiousness.late import late_sentence, late_table, obs
 from bayescov.cohort import NEGATIVE, Cohort, Data, read_cohort
 from bayescov.cohort.description import bundled_studies
 from bayescov.evaluation.folds import fit_without, folds_by_person, mean_by_swab, reliability
+from bayescov.evaluation.scores import outcome_of
 from bayescov.model.choosing import choose_settings
 from bayescov.model.files import ModelChoice
 from bayescov.model.outputs.binary import ANTIGEN, CULTURE, Chance
@@ -26,7 +27,8 @@ METHODS = {
     "regression": "regression on load and day",
     "fixed_curve": "the fixed curve",
 }
-POSITIVE, _BINS, _CLEAR = "PCR-positive", np.array([0.05, 0.2, 0.4, 0.6, 0.8, 0.95]), 2.0
+POSITIVE = "PCR-positive"
+_BINS = np.array([0.05, 0.2, 0.4, 0.6, 0.8, 0.95])
 
 
 def read_with_outputs(data: Data, model: ModelChoice) -> tuple[Cohort, HierarchicalSettings]:
@@ -131,7 +133,7 @@ def held_out_outputs(
     for output, rows in table[table["swabs"] == POSITIVE].groupby("output", sort=False):
         ours, rival = rows.iloc[0], rows.iloc[1:].sort_values("Brier").iloc[0]
         gap, error = rival["over the model's"], rival["paired SE"]
-        outcome = "ties with" if abs(gap) <= _CLEAR * error else "beats" if gap > 0 else "loses to"
+        outcome = outcome_of(gap, error)
         loses |= outcome == "loses to"
         lines.append(
             f"On {ours['tests']:,} {output} results of PCR-positive swabs, the model {outcome} "

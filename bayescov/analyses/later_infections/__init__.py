@@ -40,12 +40,15 @@ def validate_reinfection(
     """
     from bayescov.analyses.later_infections.figures import plot_later_scores
     from bayescov.analyses.later_infections.numbers import held_out_later
+    from bayescov.cohort import read_cohort
+    from bayescov.evaluation.folds import from_first_positive
     from bayescov.evaluation.running import Check
     from bayescov.model.choosing import read_problem
     from bayescov.model.settings import HierarchicalSettings
     from bayescov.support.jobs import Jobs
 
-    problem = read_problem(HierarchicalSettings, data, model or "reinfection", None, **options)
+    cohort = from_first_positive(read_cohort(data, **options))
+    problem = read_problem(HierarchicalSettings, cohort, model or "reinfection", None)
     caption = "Right of the line, the fitted model predicts better; ± two paired standard errors."
     check = Check(
         "later.html", plot_later_scores, caption, out, pdf, Jobs(cores, scheduler, progress)

@@ -15,6 +15,7 @@ from bayescov.evaluation.folds import (
     piecewise_peer,
     reliability,
 )
+from bayescov.evaluation.scores import outcome_of
 from bayescov.model.model import Model
 from bayescov.model.parts.reinfection import Links, Reinfection
 from bayescov.model.settings import HierarchicalSettings
@@ -29,7 +30,6 @@ _IMPOSED = {
     "the paper's 2× infectivity": {"escape": 0.0, "recall": 1.0, "infectivity": 2.0},
     "the paper's 50% escape": {"escape": 0.5, "recall": 1.0, "infectivity": 1.0},
 }
-_CLEAR = 2.0
 
 
 def _imposed(population: Population, values: dict[str, float]) -> Population:
@@ -81,9 +81,7 @@ def held_out_later(
     jobs: Jobs,
 ) -> Finding:
     if Model.of(cohort, settings).part(Reinfection) is None:
-        raise InputError(
-            f"The model {settings.name} has no [reinfection]. Use --model reinfection."
-        )
+        raise InputError(f"The model {settings.name} has no [reinfection]. Use --model general.")
     later = set(cohort.infections.query("number > 1")["id"])
     groups = [ids for ids in folds_by_person(cohort, folds, seed) if later & set(ids)]
     if len(groups) < 2:
@@ -106,7 +104,7 @@ def held_out_later(
 
     rivals, knowing = table[table["against"] != KNOWING], table[table["against"] == KNOWING]
     (closest, _, gain, error), *others = rivals.itertuples(index=False)
-    outcome = "ties with" if abs(gain) <= _CLEAR * error else "beats" if gain > 0 else "loses to"
+    outcome = outcome_of(gain, error)
     lines = [
         f"On {len(scores):,} later infections the model {outcome} its closest rival, {closest}: it "
         f"gains {gain:+.1f} ± {error:.1f} in log predictive density. Against the others: "
@@ -114,14 +112,15 @@ def held_out_later(
         + "."
     ]
     for _, count, loss, error in knowing.itertuples(index=False):
-        helps = "improves" if -loss > _CLEAR * error else "does not clearly improve"
+        helps = "improves" if outcome_of(-loss, error) == "beats" else "does not clearly improve"
         lines.append(
             f"Knowing a person's earlier infection {helps} the forecast of their later one: "
             f"{-loss:+.1f} ± {error:.1f} over {count:,} pairs."
         )
     lines.append(
-        f"{folds} folds by person; standard errors are paired, over people. The assumed mechanisms "
-        f"act on the same fitted population, and {PEER} has a fit of its own. {remark}"
+        f"{folds} folds by person, timed in {cohort.time_label.lower()}; standard errors are "
+        "paired, over people. The assumed mechanisms act on the same fitted population, and "
+        f"{PEER} has a fit of its own. {remark}"
     )
     status: Status = "pass" if mixed and outcome != "loses to" else "warn"
     title, details = "Held-out later infections", {"infections": scores.reset_index()}

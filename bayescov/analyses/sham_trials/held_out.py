@@ -8,7 +8,7 @@ import pandas as pd
 from bayescov.analyses.sham_trials.regression import regression_forecast
 from bayescov.cohort import Cohort
 from bayescov.evaluation.folds import fit_without, mean_by_swab, reliability
-from bayescov.evaluation.scores import score_swabs
+from bayescov.evaluation.scores import outcome_of, score_swabs
 from bayescov.model.parts.treatment import trial_days
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.prediction.coming import coming_results
@@ -23,7 +23,6 @@ from bayescov.support.jobs import Arrays, Jobs
 MODEL, REGRESSION = "model", "regression"
 _SCORES = {"crps": "CRPS", "log_score": "log score", "covered": f"{INTERVAL:.0%} coverage"}
 _COVERAGE = (0.85, 0.95)
-_CLEAR = 2.0  # standard errors
 
 
 def _scored_swabs(trial: Cohort) -> Flags:
@@ -102,8 +101,7 @@ def held_out_people(
         for (method, day), own in swabs.groupby(["method", swabs["day"].round()])
     )
 
-    gap = paired["CRPS"] / paired["CRPS SE"]
-    outcome = "loses to" if gap > _CLEAR else "beats" if gap < -_CLEAR else "ties with"
+    outcome = outcome_of(-paired["CRPS"], paired["CRPS SE"])
     coverage = ours["covered"].mean()
     sentence = (
         f"The model {settings.name} {outcome} a regression: its CRPS differs by "

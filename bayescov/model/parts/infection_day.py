@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import PositiveFloat
 
 from bayescov.cohort import Cohort
@@ -17,6 +18,7 @@ from bayescov.model.priors import Bounds, PopulationRate
 from bayescov.model.variables import INDIVIDUAL, Variables
 from bayescov.ode import System
 from bayescov.ode.algebra import Expression
+from bayescov.solver import Floats
 from bayescov.support.settings_file import Section
 
 if TYPE_CHECKING:
@@ -25,6 +27,15 @@ if TYPE_CHECKING:
 PEAK_DAY = "peak_day"
 # Of a new person's day of infection, where the fit says nothing about it.
 VAGUE_SD = 2.5
+
+
+def highest_swab_time(cohort: Cohort, values: ArrayLike) -> Floats:
+    """Of each person, if their swabs had these values, whose last axis is the swab."""
+    loads = np.nan_to_num(cohort.assay.sign * np.asarray(values), nan=-np.inf)
+    firsts = np.unique(cohort.person, return_index=True)[1]
+    highest = np.maximum.reduceat(loads, firsts, axis=-1)[..., cohort.person]
+    times = np.where(loads == highest, cohort.swabs["time"], np.inf)
+    return np.minimum.reduceat(times, firsts, axis=-1)
 
 
 class BoundedInfectionDay(Section):
@@ -87,6 +98,11 @@ class InfectionDay(Part):
             return "fitted"
         return "known" if cohort.origin == "infection" else "vague"
 
+    def leaves_peak_to_swabs(self, cohort: Cohort) -> bool:
+        """Whether these people were aligned on their peaks, and the population ignores that."""
+        fixed = isinstance(self.settings, InfectionDaySettings) and self.settings.fixed_sd
+        return bool(fixed) and cohort.origin == self.origin == "peak"
+
     @property
     def _days_to_peak(self) -> str | None:
         return getattr(self.settings, "days_to_peak", None)
@@ -137,8 +153,7 @@ class InfectionDay(Part):
         if not self._days_to_peak:
             day = rng.normal(self.settings.expected(cohort.origin), 0.3, len(cohort.ids))
             return {INFECTION_DAY: np.minimum(day, cohort.first_positive_time - 0.5)}
-        highest = (cohort.assay.sign * cohort.swabs["value"]).groupby(cohort.person).idxmax()
-        day = rng.normal(cohort.swabs["time"].to_numpy()[highest], 0.5)
+        day = rng.normal(highest_swab_time(cohort, cohort.swabs["value"]), 0.5)
         spread = {} if self.settings.fixed_sd else {f"{PEAK_DAY}_sd": day.std() + 0.1}
         return {PEAK_DAY: day, f"{PEAK_DAY}_mean": day.mean(), **spread}
 
