@@ -82,6 +82,15 @@ def from_first_positive(cohort: Cohort) -> Cohort:
     return replace(cohort, origin="first-positive", swabs=swabs, measurements=measurements)
 
 
+def with_fitted_timing(settings: HierarchicalSettings) -> HierarchicalSettings:
+    """For scores timed from the first positive, of which the days to the peak are a part."""
+    day = settings.infection_day
+    if day is None or day.sd_if_aligned is None:
+        return settings
+    fitted = day.model_copy(update={"fixed_sd": None, "sd_if_aligned": None})
+    return settings.changed(infection_day=fitted)
+
+
 def mean_by_swab(values: pd.Series, ids: pd.Series) -> tuple[float, float]:
     """The mean, and a standard error that takes people, not swabs, as independent."""
     mean = values.mean()

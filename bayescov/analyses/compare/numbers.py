@@ -11,7 +11,13 @@ from arviz_stats.utils import ELPDData
 from bayescov.analyses.compare.matching import Runs, common_swabs, every_swab, owners, swab_keys
 from bayescov.cohort import Cohort
 from bayescov.evaluation.conventions import named
-from bayescov.evaluation.folds import assign_folds, fit_without, fold_remark, from_first_positive
+from bayescov.evaluation.folds import (
+    assign_folds,
+    fit_without,
+    fold_remark,
+    from_first_positive,
+    with_fitted_timing,
+)
 from bayescov.evaluation.loo import pareto_k_limit, pointwise_loo
 from bayescov.evaluation.scores import CLEAR
 from bayescov.model.outputs.rna import SWABS
@@ -133,10 +139,11 @@ def by_person(runs: Runs, folds: int, draws: int | None, seed: int, jobs: Jobs) 
     work = {}
     for m, run in enumerate(runs.values()):
         cohort = from_first_positive(run.cohort) if realigned else run.cohort
+        settings = with_fitted_timing(run.settings)
         scored = replace(cohort, swabs=cohort.swabs[swab_keys(run).isin(common)])
         for i, group in enumerate(groups):
             held_out = list(owner.index[owner.isin(group)])  # with all their infections
-            fold = cohort, run.settings, held_out, scored.select(held_out), draws, seed + i
+            fold = cohort, settings, held_out, scored.select(held_out), draws, seed + i
             work[f"model-{m}-fold-{i}"] = fold
     results = jobs.map(_fold, work, "Fitting folds")
     people = pd.concat(

@@ -17,6 +17,7 @@ from bayescov.evaluation.folds import (
     mean_by_swab,
     piecewise_peer,
     reliability,
+    with_fitted_timing,
 )
 from bayescov.evaluation.scores import SCORES, outcome_of, score_swabs
 from bayescov.mle import estimate
@@ -168,6 +169,7 @@ def held_out_forecasts(
             f"Nobody in {cohort.name} has more than {too_few} swabs from the first positive, "
             "so there is too little to forecast."
         )
+    settings = with_fitted_timing(settings)
     cohort, peer = piecewise_peer(cohort, settings)
     models = {HIERARCHICAL: settings} | ({} if peer.system == settings.system else {PEER: peer})
     work = {

@@ -14,6 +14,7 @@ from bayescov.evaluation.folds import (
     mean_by_swab,
     piecewise_peer,
     reliability,
+    with_fitted_timing,
 )
 from bayescov.evaluation.scores import outcome_of
 from bayescov.model.model import Model
@@ -86,6 +87,7 @@ def held_out_later(
     groups = [ids for ids in folds_by_person(cohort, folds, seed) if later & set(ids)]
     if len(groups) < 2:
         raise InputError("Too few people have a later infection to hold any of them out.")
+    settings = with_fitted_timing(settings)
     cohort, peer = piecewise_peer(cohort, settings)
     work = {
         f"{label}-{i}": (cohort, model, ids, draws, seed + i)

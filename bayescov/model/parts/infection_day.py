@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 PEAK_DAY = "peak_day"
 # Of a new person's day of infection, where the fit says nothing about it.
 VAGUE_SD = 2.5
+_ALIGNED = ("peak", "first-positive")  # origins that the results themselves decide
 
 
 def highest_swab_time(cohort: Cohort, values: ArrayLike) -> Floats:
@@ -50,9 +51,9 @@ class InfectionDaySettings(PopulationRate, PartSettings):
     unless_known: bool = False
     # With this, the day of the peak has that SD, and is not correlated with the rates.
     fixed_sd: PositiveFloat | None = None
-    # Becomes `fixed_sd` where time counts from each person's highest swab. A fitted SD would take
-    # that alignment for knowledge, shrink to nothing, and sharpen every curve's peak.
-    sd_if_aligned_on_peak: PositiveFloat | None = None
+    # Becomes `fixed_sd` where time counts from a person's highest or first positive swab. A fitted
+    # SD would use that swab twice, shrink, and bend every curve to pass through it.
+    sd_if_aligned: PositiveFloat | None = None
 
     @property
     def peak_is_correlated(self) -> bool:
@@ -67,8 +68,9 @@ class InfectionDaySettings(PopulationRate, PartSettings):
         settings.require_known("days_to_peak", self.days_to_peak or "0")
 
     def adapt(self, settings: "HierarchicalSettings", cohort: Cohort) -> "HierarchicalSettings":
-        if cohort.origin == "peak" and self.sd_if_aligned_on_peak:
-            fixed = self.model_copy(update={"fixed_sd": self.sd_if_aligned_on_peak})
+        asked_for = any(PEAK_DAY in one.on and not one.optional for one in settings.covariates)
+        if cohort.origin in _ALIGNED and self.sd_if_aligned and not asked_for:
+            fixed = self.model_copy(update={"fixed_sd": self.sd_if_aligned})
             settings = settings.without(INFECTION_DAY, PEAK_DAY).changed(infection_day=fixed)
         if not self.unless_known:
             return settings
