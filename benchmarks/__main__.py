@@ -19,7 +19,7 @@ PARTS = (
     "scale",
     "waits",
     "recovery",
-    "additions",
+    "held_out",
     "antibody",
     "clearance",
     "published_trials",
