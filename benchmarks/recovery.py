@@ -1,7 +1,4 @@
-"""Whether known truths are recovered: from SciPy's pairs and trials.
-
-Fits have a fixed length, so that many fit into a few minutes; each row gives its R-hat.
-"""
+"""Whether known truths are recovered: from SciPy's pairs and trials. Each row gives its R-hat."""
 
 import sys
 from functools import partial
@@ -22,12 +19,11 @@ def r_hat(run, ending):
     return run.diagnostics.loc[run.diagnostics["parameter"].str.endswith(ending), "r_hat"].max()
 
 
-def fit_pairs(truth, timed, seed):
-    table = simulated.pairs(60, *truth, timed=lambda _: timed, seed=seed)
+def fit_pairs(table, truth, label):
     cohort = bayescov.read_cohort(table, **simulated.OPTIONS, infection="n", interval="gap")
-    run = bayescov.fit_hierarchical(cohort, "reinfection", draws=800, **QUICK)
+    run = bayescov.fit_hierarchical(cohort, "general", draws=1500, **QUICK)
     return [
-        (name, value, timed, *np.quantile(run.posterior[name], [0.05, 0.95]), r_hat(run, name))
+        (name, value, label, *np.quantile(run.posterior[name], [0.05, 0.95]), r_hat(run, name))
         for name, value in zip(("escape", "recall", "infectivity"), truth, strict=True)
     ]
 
@@ -41,9 +37,20 @@ def fit_trial(cohort, truths):
 
 
 def pairs():
-    designs = zip(TRUTHS, (True, True, False, False), strict=True)
-    calls = [partial(fit_pairs, *design, seed) for seed, design in enumerate(designs)]
+    calls = []
+    for seed, (truth, timed) in enumerate(zip(TRUTHS, (True, True, False, False), strict=True)):
+        table = simulated.pairs(60, *truth, timed=lambda _, timed=timed: timed, seed=seed)
+        calls.append(partial(fit_pairs, table, truth, timed))
     return calls, ["parameter", "truth", "timed"]
+
+
+def waning():
+    """From the paper's equations, which `general` does not have, with faster waning."""
+    calls = []
+    for seed, (escape, infectivity) in enumerate([(0.5, 1.0), (0.7, 1.0)]):
+        table = simulated.waning_pairs(60, escape, infectivity, seed)
+        calls.append(partial(fit_pairs, table, (escape, 1.0, infectivity), seed))
+    return calls, ["parameter", "truth", "seed"]
 
 
 def trials():
@@ -54,7 +61,7 @@ def trials():
 
 
 def main(*studies):
-    for study in [globals()[name] for name in studies] or (pairs, trials):
+    for study in [globals()[name] for name in studies] or (pairs, waning, trials):
         calls, columns = study()
         with Jobs() as jobs:
             rows = [row for result in jobs.spread(calls) for row in result]

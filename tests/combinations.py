@@ -57,6 +57,7 @@ CASES = {name: (name, {}, set()) for name in BUNDLED} | {
     "lines with a measurement": ("piecewise-linear", _SPIT, {"spit"}),
     "later with titres": ("antibody", {}, {"later", "antibody", "tests"}),
     "general with everything": ("general", {}, {"later", "arms", "tests"}),
+    "general aligned on peaks": ("general", {}, {"later", "tests", "aligned"}),
     "cultures": ("extended", {}, {"tests", "unknown day"}),
     "lines with cultures": ("piecewise-linear", {}, {"tests"}),
     "later with cultures": (
@@ -120,7 +121,9 @@ def read(table, features, **options):
         options |= {"control_gene": "human"}
     if names := features & MEASURED.keys():
         options |= {"output": {name: {"column": name} | MEASURED[name][1] for name in names}}
-    if "unknown day" in features:
+    if "aligned" in features:
+        options = {"origin": "peak"} | options
+    elif "unknown day" in features:
         options = {"origin": "symptoms"} | options
     elif "doses" in features:
         options = {"origin": "infection"} | options

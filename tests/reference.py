@@ -15,7 +15,7 @@ def _solve(slopes, start, times, stiff=False):
     ).y
 
 
-def schuh(times, p_V, p_B, d_B, d_I=2.45, beta_0=4.92e-9, stiff=False):
+def schuh(times, p_V, p_B, d_B, d_I=2.45, beta_0=4.92e-9, stiff=False, start=(8e7, 0)):
     threshold = 1 - d_I * 10 / (beta_0 * 8e7 * (p_V - d_I))
 
     def slopes(_, state):
@@ -28,7 +28,7 @@ def schuh(times, p_V, p_B, d_B, d_I=2.45, beta_0=4.92e-9, stiff=False):
             p_B * (1 - immunity) * virus - d_B * (immunity - threshold) * immunity,
         ]
 
-    return _solve(slopes, [8e7, 1, 0, 0], times, stiff)
+    return _solve(slopes, [start[0], 1, 0, start[1]], times, stiff)
 
 
 def refractory(times, beta, delta, pi, Phi, rho):

@@ -7,6 +7,8 @@ import pandas as pd
 from scipy.integrate import cumulative_trapezoid, solve_ivp
 from scipy.special import expit
 
+from tests.reference import schuh
+
 S_0, BETA, P_W, DELAY, LIMIT = 8e7, 4.92e-9, 1e-5, 10**0.2, 1.0
 MEANS, SDS = np.array([0.6, -6.8, 0.3]), np.array([0.08, 0.4, 0.1])  # growth, p_B, d_I in log10
 OPTIONS = {"scale": "log10", "limit": LIMIT}
@@ -85,6 +87,21 @@ def pairs(people, escape, recall, infectivity, timed, seed):
         for n, curve, gap in ((1, log_load(days - DELAY, *first), np.nan), (2, later, interval)):
             columns = {"id": f"P{person}", "n": n, "gap": gap, "time": days}
             tables.append(pd.DataFrame(columns | {"value": _swabs(curve, rng)}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def waning_pairs(people, escape, infectivity, seed, waning=0.06, interval=180.0):
+    """As `pairs`, from the paper's own equations, and with the same rates in both infections."""
+    rng, days, tables = np.random.default_rng(seed), np.arange(1.0, 21), []
+    for person in range(people):
+        rates = 10 ** rng.normal([2.25, -6.8, np.log10(waning)], [0.07, 0.4, 0.1])
+        first = schuh(np.append(days, interval), *rates, stiff=True)
+        start = first[0, -1], (1 - escape) * first[3, -1]
+        later = schuh(days, *rates, beta_0=BETA * infectivity, stiff=True, start=start)
+        for n, virus, gap in ((1, first[2, :-1], np.nan), (2, later[2], interval)):
+            columns = {"id": f"P{person}", "n": n, "gap": gap, "time": days}
+            value = _swabs(np.log10(virus.clip(1e-9)), rng)
+            tables.append(pd.DataFrame(columns | {"value": value}))
     return pd.concat(tables, ignore_index=True)
 
 

@@ -90,6 +90,10 @@ def test_held_out_forecasts_beat_the_mle_and_never_see_what_they_predict(tmp_pat
     assert table.loc[(4, "hierarchical"), "CRPS"] < table.loc[(4, "MLE"), "CRPS"]
     assert table.loc[(4, "hierarchical"), "90% coverage"] > 0.8
     assert set(swabs["id"]) == set(SMALL.ids)
+    courses = finding.details["courses"].set_index("id")
+    assert set(courses.index) == set(SMALL.ids)
+    # Two fair accounts of the same swabs agree on whose course is the more surprising.
+    assert courses["hierarchical"].corr(courses["piecewise-linear"]) > 0.8
 
     # One fold's people now peak late, from their third swab after the first positive.
     held_out = assign_folds(SMALL.ids, 2, seed=1)[0]
