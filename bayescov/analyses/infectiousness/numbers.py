@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from bayescov.analyses.infectiousness.late import late_sentence, late_table, observed_and_simulated
 from bayescov.cohort import NEGATIVE, Cohort, Data, read_cohort
 from bayescov.cohort.description import bundled_studies
 from bayescov.evaluation.folds import fit_without, folds_by_person, mean_by_swab, reliability
@@ -16,6 +15,7 @@ from bayescov.model.files import ModelChoice
 from bayescov.model.outputs.binary import ANTIGEN, CULTURE, Chance
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.prediction.infectiousness import culture_probability
+from bayescov.prediction.late_cultures import late_sentence, late_table, observed_and_simulated
 from bayescov.prediction.newcomers import given_swabs
 from bayescov.report.findings import Finding, Status
 from bayescov.solver import Floats
@@ -147,8 +147,8 @@ def held_out_outputs(
     details = {"swabs": swabs, "calibration": _calibration(swabs)}
     agrees = True
     if late_folds:
-        details["late"] = late_table(late_folds)
-        lines.append(late_sentence(details["late"]))
+        details["late"] = late_table(np.sum(late_folds, axis=0))
+        lines.append(late_sentence(details["late"], "Held-out people"))
         agrees = details["late"]["within"].all()
     status: Status = "pass" if mixed and agrees and not loses else "warn"
     sentence = f"{' '.join(lines)}\n{method} {remark}"

@@ -7,13 +7,15 @@ import pandas as pd
 import xarray as xr
 
 from bayescov.analyses.isolate.rules import FOLLOW_UP, OUTCOMES, Results, Rule, usual_rules
-from bayescov.cohort import NEGATIVE, Cohort
+from bayescov.cohort import NEGATIVE
 from bayescov.model.curves import INFECTION_DAY
 from bayescov.model.drawing import new_people
 from bayescov.model.model import Model
 from bayescov.model.outputs.binary import ANTIGEN, CULTURE, BinaryTest
 from bayescov.model.outputs.rna import SWABS
 from bayescov.prediction.checks import require_sampling
+from bayescov.prediction.late_cultures import late_sentence, late_table, observed_and_simulated
+from bayescov.prediction.newcomers import Population
 from bayescov.prediction.people import population_draws
 from bayescov.prediction.summary import percent
 from bayescov.report.findings import INTERVAL, Finding
@@ -111,30 +113,24 @@ def compare_rules(
     told = [*(str(Rule.parse(text)) for text in texts), "days=5", "days=10"]
     told += ["antigen=2 least=5 most=10" if model.output(ANTIGEN) else names[-5]]
     shown = shown.rename(columns=OUTCOMES).assign(unbeaten=best).reset_index()
-    sentence = _sentence(run, table, list(dict.fromkeys(told)), since, len(rows))
-    return Isolation(
-        run, table, Finding("isolation/rules", "Isolation rules", "info", sentence, shown)
-    )
+    fitted = Population(model, population)
+    late = late_table(observed_and_simulated(fitted, run.cohort, rng, since != "symptoms"))
+    sentence = _sentence(run, table, list(dict.fromkeys(told)), since, len(rows), late)
+    finding = Finding("isolation/rules", "Isolation rules", "info", sentence, shown, {"late": late})
+    return Isolation(run, table, finding)
 
 
-def _beside_the_data(cohort: Cohort, ends: pd.DataFrame, since: str) -> str:
-    results, parts, above = cohort.results_of("culture"), [], False
-    start = cohort.first_positive_time[cohort.person[results["swab"]]] * (since != "symptoms")
-    last = (results["time"] - start).where(results["positive"]).groupby(results["id"]).max()
-    for day in (5, 10, 14):
-        share, lowest, _ = ends.loc[(f"days={day}", "released_infectious")]
-        count = int((last >= day).sum())
-        parts.append(f"day {day}, {count} ({percent(count / len(last))} against {percent(share)})")
-        above |= bool(count / len(last) < lowest)
+def _beside_the_data(late: pd.DataFrame, since: str) -> str:
+    start = "symptom onset" if since == "symptoms" else "their first positive swab"
     return (
-        f"Of the {len(last)} fitted people, these had a positive culture on or after: "
-        f"{'; '.join(parts)}. Real follow-up has gaps and ends early, so it finds fewer."
-        + " The model's late shares lie clearly above these, and may be too high."
-        * above
+        late_sentence(late, "Fitted people", start)
+        + " Real follow-up has gaps and ends early, so it finds fewer than daily cultures would."
     )
 
 
-def _sentence(run: Run, table: pd.DataFrame, told: list[str], since: str, draws: int) -> str:
+def _sentence(
+    run: Run, table: pd.DataFrame, told: list[str], since: str, draws: int, late: pd.DataFrame
+) -> str:
     ends, answers = table.set_index(["rule", "quantity"])[["median", "lower", "upper"]], []
     for rule in told:
         share, low, high = map(percent, ends.loc[(rule, "released_infectious")])
@@ -151,7 +147,7 @@ def _sentence(run: Run, table: pd.DataFrame, told: list[str], since: str, draws:
         "see virus. Someone is still infectious if any culture "
         "from their release on is positive, and days after their last positive one are needless. "
         "A rule is unbeaten if no other does as well in that share, needless days and tests.",
-        _beside_the_data(run.cohort, ends, since),
+        _beside_the_data(late, since),
     ]
     if run.cohort.assay.scale == "log10":
         lines.append(

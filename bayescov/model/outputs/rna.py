@@ -1,5 +1,6 @@
 """PCR swabs, which every model has."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,12 +14,15 @@ from bayescov.model.infections import Infections
 from bayescov.model.outputs.continuous import Continuous, PopulationNoise
 from bayescov.model.outputs.noise import Noise, SwabNoise
 from bayescov.model.outputs.output import Results
+from bayescov.model.outputs.scatter import Scatter
 from bayescov.model.priors import Normal
 from bayescov.model.variables import Variables
 from bayescov.solver import Floats, edges_of
 
 SWABS = "swabs"
-CONTROL_GENE = "control_gene"
+CONTROL_GENE, NOISE_BY_LOAD = "control_gene", "noise_by_load"
+# In log10 above the limit of detection: where swabs have a person's own sigma, and whence it is flat.
+_USUAL_HEIGHT, _GREATEST_HEIGHT = 3.0, 9.0
 
 
 class SwabSettings(PopulationNoise):
@@ -28,6 +32,8 @@ class SwabSettings(PopulationNoise):
     visit_hours: PositiveFloat | None = None
     # The prior on the log10 of load that a swab gains for each cycle less of its control gene.
     control_gene: Normal | None = None
+    # The prior on the change in ln sigma for each log10 of the curve's load.
+    by_load: Normal | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +66,19 @@ class Rna(Continuous):
             prior = getattr(self.settings, CONTROL_GENE)
             effect = variables.normal(CONTROL_GENE, prior.mean, prior.sd)
             infections = infections.with_shared({CONTROL_GENE: effect})
+        if prior := getattr(self.settings, "by_load", None):
+            change = variables.normal(NOISE_BY_LOAD, prior.mean, prior.sd)
+            infections = infections.with_shared({NOISE_BY_LOAD: change})
         return super().act(variables, cohort, infections)
+
+    def law(self, infections: Infections, results: Mapping[str, Results], *loads: Array) -> Scatter:
+        law = super().law(infections, results, *loads)
+        if not getattr(self.settings, "by_load", None):
+            return law
+        xp = infections.xp
+        height = xp.clip(loads[0] - self.assay.log10_load(self.assay.limit), 0.0, _GREATEST_HEIGHT)
+        change = infections[NOISE_BY_LOAD][..., results[self.name]["person"]]
+        return replace(law, sigma=law.sigma * xp.exp(change * (height - _USUAL_HEIGHT)))
 
     def _gene_cycles(self, cohort: Cohort) -> Floats:
         """How many fewer than usual each swab's control gene took; 0 where it has no Ct."""

@@ -5,12 +5,12 @@ import simulated
 from scipy.special import expit
 
 import bayescov
-from bayescov.analyses.infectiousness.late import late_counts
 from bayescov.analyses.isolate.numbers import unbeaten
 from bayescov.analyses.isolate.rules import Results, Rule, usual_rules
 from bayescov.cohort import NASAL
 from bayescov.model.drawing import new_people
 from bayescov.model.outputs.binary import PREDICTORS
+from bayescov.prediction.late_cultures import late_counts
 from bayescov.prediction.people import population_draws
 from bayescov.run.run import model_of
 
@@ -133,3 +133,6 @@ def test_late_cultures_count_from_each_first_positive_swab():
     }
     cultures = {"time": time, "person": person, "value": np.array([0, 1, 1, 0, 0, 1, 1, 1])}
     assert late_counts({"swabs": swabs, "culture": cultures}).tolist() == [[2, 1, 1]]
+    later = {"swabs": swabs, "culture": cultures | {"time": cultures["time"] * 0 + 7}}
+    grown = len(set(cultures["person"][cultures["value"] == 1]))
+    assert late_counts(later, from_first_positive=False).tolist() == [[grown, grown, 0]]

@@ -36,6 +36,7 @@ _MEANINGS = {
     "control_gene": "log10 of load that a swab gains for each cycle less of its control gene",
     "degrees_of_freedom": "of the noise; the fewer, the heavier its tails",
     "noise_mean": "mean of ln sigma",
+    "noise_by_load": "change in ln sigma for each log10 of load",
     "noise_sd": "SD of ln sigma between people",
     r"(.*)_noise_mean": "mean of ln sigma of {}",
     r"(.*)_noise_sd": "SD between people of ln sigma of {}",

@@ -1,4 +1,4 @@
-"""How many held-out people still grow virus late, which is what isolation rules rest on."""
+"""How many people still grow virus late, which is what isolation rules rest on."""
 
 import numpy as np
 import pandas as pd
@@ -15,44 +15,42 @@ from bayescov.solver import Integers
 LATE_DAYS = (5, 7, 10)
 
 
-def late_counts(study: Study) -> Integers:
-    """People with a positive culture on or after each day from their first positive swab.
+def late_counts(study: Study, from_first_positive: bool = True) -> Integers:
+    """People with a positive culture on or after each day, from their first positive or from 0.
 
     With the shape (draw, day), and one draw for real results.
     """
     swabs, cultures = study[SWABS], study[CULTURE]
     positive = np.atleast_2d(swabs["censored"]) != NEGATIVE
     first = np.minimum.reduceat(np.where(positive, swabs["time"], np.inf), swabs["edges"][:-1], 1)
-    days = np.where(
-        cultures["value"] == 1, cultures["time"] - first[:, cultures["person"]], -np.inf
-    )
+    start = first[:, cultures["person"]] if from_first_positive else np.zeros((len(first), 1))
+    days = np.where(cultures["value"] == 1, cultures["time"] - start, -np.inf)
     last = pd.DataFrame(days.T).groupby(cultures["person"]).max().to_numpy().T
     return (last[..., None] >= LATE_DAYS).sum(axis=1)
 
 
 def observed_and_simulated(
-    population: Population, new: Cohort, rng: np.random.Generator
+    population: Population, new: Cohort, rng: np.random.Generator, from_first_positive: bool = True
 ) -> Integers:
     """`late_counts` of these people, and then of repeats with strangers on the same visit days."""
     model = population.model
     study = model.observed(new)
     repeats = model.simulate(before_swabs(population, new, rng), study, rng)
-    return np.vstack([late_counts(study), late_counts(repeats)])
+    return np.vstack([late_counts(one, from_first_positive) for one in (study, repeats)])
 
 
-def late_table(folds: list[Integers]) -> pd.DataFrame:
-    counts = np.sum(folds, axis=0)
+def late_table(counts: Integers) -> pd.DataFrame:
     table = pd.DataFrame({"day": LATE_DAYS, "observed": counts[0], **interval(counts[1:])})
     return table.assign(within=table["observed"].between(table[LOWER], table[UPPER]))
 
 
-def late_sentence(table: pd.DataFrame) -> str:
+def late_sentence(table: pd.DataFrame, who: str, since: str = "their first positive swab") -> str:
     days = "; ".join(
         f"day {row['day']}, {row['observed']} ({row[LOWER]:.0f} to {row[UPPER]:.0f})"
         for _, row in table.iterrows()
     )
     verdict = "" if table["within"].all() else " The model disagrees with the data here."
     return (
-        "Held-out people with a positive culture on or after a day from their first positive swab, "
-        f"with the {INTERVAL:.0%} interval for new people on the same visit days: {days}.{verdict}"
+        f"{who} with a positive culture on or after a day from {since}, with the {INTERVAL:.0%} "
+        f"interval for new people on the same visit days: {days}.{verdict}"
     )
