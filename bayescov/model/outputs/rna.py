@@ -21,7 +21,7 @@ from bayescov.solver import Floats, edges_of
 
 SWABS = "swabs"
 CONTROL_GENE, NOISE_BY_LOAD = "control_gene", "noise_by_load"
-# In log10 above the limit of detection: where swabs have a person's own sigma, and whence it is flat.
+# In log10 above the limit: where swabs have just their person's sigma, and where its change ends.
 _USUAL_HEIGHT, _GREATEST_HEIGHT = 3.0, 9.0
 
 
