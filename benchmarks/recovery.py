@@ -8,10 +8,9 @@ import pandas as pd
 
 import bayescov
 from bayescov.prediction.trials import efficacy_of
-from bayescov.support.jobs import Jobs
 from tests import simulated
 
-QUICK = {"chains": 2, "cores": 1, "progress": False}
+QUICK = {"chains": 2, "progress": False}
 TRUTHS = [(0.5, 1.0, 1.0), (0.75, 4.0, 1.0), (0.95, 2.0, 1.2), (0.6, 6.0, 0.9)]
 
 
@@ -21,7 +20,7 @@ def r_hat(run, ending):
 
 def fit_pairs(table, truth, label):
     cohort = bayescov.read_cohort(table, **simulated.OPTIONS, infection="n", interval="gap")
-    run = bayescov.fit_hierarchical(cohort, "general", draws=1500, **QUICK)
+    run = bayescov.fit_hierarchical(cohort, "general", draws=1000, **QUICK)
     return [
         (name, value, label, *np.quantile(run.posterior[name], [0.05, 0.95]), r_hat(run, name))
         for name, value in zip(("escape", "recall", "infectivity"), truth, strict=True)
@@ -63,8 +62,7 @@ def trials():
 def main(*studies):
     for study in [globals()[name] for name in studies] or (pairs, waning, trials):
         calls, columns = study()
-        with Jobs() as jobs:
-            rows = [row for result in jobs.spread(calls) for row in result]
+        rows = [row for call in calls for row in call()]
         table = pd.DataFrame(rows, columns=[*columns, "lower", "upper", "r_hat"])
         covered = table["truth"].between(table["lower"], table["upper"])
         print(
