@@ -52,10 +52,8 @@ def _finding(run: HierarchicalRun, draws: dict[str, pd.DataFrame]) -> Finding:
     settings = run.settings.reinfection
     assert settings is not None
     waning = "The rate of waning is assumed, and any further waning counts as escape."
-    if settings.waning:
+    if settings.waning_on in run.settings.varying:
         waning = "The rate of waning is estimated too, and its uncertainty is in these intervals."
-    elif settings.waning_on in run.settings.varying:
-        waning = "The rate of waning is that fitted within infections."
     lines = [
         f"The {len(later):,} later infections show directly how fast they grow and how soon they "
         f"are stopped: {words[_START]}; {words['recall']}. The {_START} is infectivity × (1 − the "

@@ -33,7 +33,6 @@ if TYPE_CHECKING:
     from bayescov.model.settings import HierarchicalSettings
 
 MECHANISMS = ("escape", "recall", "infectivity")
-WANING = "waning"
 # On these days a millionth of a virion is taken for none, and the solver can stride on.
 _FADING_DAYS = (25.0, 32.0, 40.0, 50.0, 70.0, 100.0, 150.0)
 _TRACE = 1e-6
@@ -99,7 +98,7 @@ class ReinfectionSettings(Immunity, PartSettings):
     infectivity: Normal
     # The prior on the correlation between a person's rates in two infections.
     repeatability: Beta = (2.0, 2.0)
-    # The prior on log10 of the parameter `waning_on` between infections, where intervals are known.
+    # Where intervals are known, the constant `waning_on` is estimated, with this prior on its log10.
     waning: Normal | None = None
     waning_on: str = "d_B"
     optional: bool = False  # left out where the data have no later infections
@@ -116,8 +115,10 @@ class ReinfectionSettings(Immunity, PartSettings):
 
     def adapt(self, settings: "HierarchicalSettings", cohort: Cohort) -> "HierarchicalSettings":
         links = Links.of(cohort)
-        if self.waning and links.later.any() and not np.isfinite(links.interval[links.later]).any():
-            return settings.changed(reinfection=self.model_copy(update={"waning": None}))
+        assumed = self.waning_on not in (*settings.varying, *settings.constants)
+        if self.waning and assumed and np.isfinite(links.interval[links.later]).any():
+            # Also within infections, or other rates would make up for it and move the threshold.
+            return settings.changed(shared=settings.shared | {self.waning_on: self.waning})
         if links.later.any():
             return settings
         if self.optional:
@@ -207,8 +208,7 @@ class Reinfection(Regression):
         curve = self.settings.restartable(self.first_curve)
         system = curve.system
         fading = {s: f"max({s} - {_TRACE}, 0)" for s in {*system.seeded, *system.measured}}
-        waning = [self.settings.waning_on] if self.settings.waning else []
-        return curve.extended(*waning, events={"fade": dict(sorted(fading.items()))})
+        return curve.extended(events={"fade": dict(sorted(fading.items()))})
 
     def left_by(self, earlier: Infections, interval: Floats | None) -> dict[str, Array]:
         """The carried states, so many days after these infections; without treatment."""
@@ -216,8 +216,7 @@ class Reinfection(Regression):
             return self.settings.settled(self.first_curve, earlier)
         curve = self._fading_curve
         fading = Events.of(curve.system, earlier.count, [Event("fade", t) for t in _FADING_DAYS])
-        waning = {self.settings.waning_on: earlier[WANING]} if self.settings.waning else {}
-        values = earlier.with_values({INFECTION_DAY: 0.0, **waning}).values
+        values = earlier.with_values({INFECTION_DAY: 0.0}).values
         visits = Visits.of(np.arange(earlier.count), interval, earlier.count)
         return {s: curve.state(s, earlier.xp, values, visits, fading) for s in curve.system.carried}
 
@@ -236,9 +235,6 @@ class Reinfection(Regression):
         natural["escape"] = xp.sigmoid(mechanisms["escape"])
         naive = {_start_of(s): self.first_curve.value_of(s, infections.own, xp) for s in states}
         infections = infections.with_values(natural | naive)
-        if self.settings.waning:
-            waning = variables.log10_normal(WANING, self.settings.waning)
-            infections = infections.with_shared({WANING: waning})
 
         stand_ins = self.as_first(infections)
         for rows in links.groups():

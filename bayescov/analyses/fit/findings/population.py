@@ -21,7 +21,6 @@ _MEANINGS = {
     "escape": "share of immunity that a later infection evades",
     "recall": "factor on p_B in a later infection",
     "infectivity": "factor on beta_0 in a later infection",
-    "waning": "rate at which immunity wanes between infections, a day",
     "period": "factor by which production falls in every arm while the courses last",
     r"(?:.*_)?wander_share": "share of a result's variance that wanders slowly",
     r"(?:.*_)?wander_memory": "days in which the wandering's correlation falls by the factor e",
