@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from bayescov.model.drawing import typical_person
 from bayescov.model.parts.reinfection import MECHANISMS, Reinfection
+from bayescov.prediction.pairs import observed_pairs
 from bayescov.prediction.people import population_draws
 from bayescov.prediction.summary import interval_text
 from bayescov.report.bands import label_figure
@@ -88,4 +89,6 @@ def mechanism_sections(run: Run) -> list[Section]:
         return []
     draws = _draws(run)
     finding, caption = _finding(run, draws), "The joint posterior against the prior."
-    return [Section(finding, [Illustration(finding.name, _plot(run, draws), caption)])]
+    mechanisms = Section(finding, [Illustration(finding.name, _plot(run, draws), caption)])
+    pairs = observed_pairs(run)
+    return [mechanisms] if pairs is None else [Section(pairs), mechanisms]

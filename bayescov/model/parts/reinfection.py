@@ -98,7 +98,7 @@ class ReinfectionSettings(Immunity, PartSettings):
     infectivity: Normal
     # The prior on the correlation between a person's rates in two infections.
     repeatability: Beta = (2.0, 2.0)
-    # Where intervals are known, the constant `waning_on` is estimated, with this prior on its log10.
+    # Where intervals are known, `waning_on` is estimated, with this prior on its log10.
     waning: Normal | None = None
     waning_on: str = "d_B"
     optional: bool = False  # left out where the data have no later infections

@@ -8,6 +8,7 @@ import bayescov
 from bayescov.analyses.later_infections.knowing import log_evidence_knowing
 from bayescov.model.drawing import repeat_cohort
 from bayescov.prediction.newcomers import Population, given_swabs
+from bayescov.prediction.pairs import observed_pairs, straight_lines
 from bayescov.prediction.people import population_draws
 from bayescov.run.run import model_of
 
@@ -40,6 +41,22 @@ def test_the_mechanism_is_recovered_and_predicts(run, tmp_path):
     assert "no chance of being reinfected" in bayescov.write_report(run, out=tmp_path).read_text(
         "utf-8"
     )
+
+
+def test_a_straight_rise_and_fall_are_measured_as_they_are():
+    days = np.arange(0, 30, 0.25)
+    heights = np.array([np.minimum(2 * (days - 2), 6 - (days - 5) / 2), -1 - days])
+    np.testing.assert_allclose(straight_lines(days, heights).T, [[3, 12, 6], [0, 0, 0]])
+
+
+def test_the_pairs_peak_ratio_is_that_of_their_swabs(run):
+    highest = run.cohort.swabs.groupby("id")["value"].max()
+    people = [f"P{i}" for i in range(2, 16)]
+    observed = np.mean([highest[f"{one}/2"] - highest[f"{one}/1"] for one in people])
+    finding = observed_pairs(run)
+    assert "In the 14 pairs" in finding.sentence
+    found = finding.table.set_index("quantity").at["peak_ratio", "median"]
+    assert np.log10(found) == pytest.approx(observed, abs=0.25)
 
 
 def test_what_the_earlier_infection_adds_against_brute_force(run):
