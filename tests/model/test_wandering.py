@@ -7,12 +7,14 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
+import bayescov
 from bayescov.cohort import MEASURED, NEGATIVE, Assay
 from bayescov.model.arrays import NUMPY, Random
 from bayescov.model.kalman.filter import filtered
 from bayescov.model.kalman.op import FilterOp
 from bayescov.model.outputs.noise import Noise, SwabNoise
 from bayescov.model.outputs.wandering import Wandering
+from tests import combinations
 
 LOADS = Assay("log10", 0.0, 1.0, limit=1.0)
 CYCLES = Assay("ct", 12.0, -0.3, limit=40.0, quantification_limit=37.0, upper_limit=20.0)
@@ -57,6 +59,25 @@ def test_without_censoring_it_is_exact():
     others = [exact(CURVE, value, none, np.arange(14) != i) for i in range(14)]
     left_out, _ = law.left_out(value, Random(np.random.default_rng(0)))
     np.testing.assert_allclose(left_out[0], exact(CURVE, value, none) - np.array(others))
+
+
+def test_generals_swabs_are_multivariate_normal_with_an_sd_that_follows_the_load():
+    cohort = combinations.read(combinations.table_for(set()), set())
+    model = combinations.model_for(cohort, bayescov.read_model("general"))
+    draw = combinations.draws_of(model, 1, seed=0).assign(noise_by_load=("draw", [-0.2]))
+    infections = model.infections(cohort, draw)
+    law, values = model.swab_law(infections, cohort), cohort.swabs["value"].to_numpy()
+    share, memory = (infections[name][0, 0] for name in ("wander_share", "wander_memory"))
+    days = combinations.DAYS
+    correlation = share * np.exp(-abs(days - days[:, None]) / memory)
+    np.fill_diagonal(correlation, 1)
+    for person, sigma in enumerate(infections["sigma"][0]):
+        rows = cohort.person == person
+        curve = law.expected[0, rows]
+        sd = sigma * np.exp(-0.2 * (np.clip(curve - cohort.assay.limit, 0, 9) - 3))
+        right = stats.multivariate_normal(curve, np.outer(sd, sd) * correlation)
+        found = law.log_density(values)[0, rows].sum()
+        assert found == pytest.approx(right.logpdf(values[rows]), rel=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(5))
