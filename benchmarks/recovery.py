@@ -28,7 +28,7 @@ def fit_pairs(table, truth, label):
 
 
 def fit_trial(cohort, truths):
-    run = bayescov.fit_hierarchical(cohort, "trial", draws=600, **QUICK)
+    run = bayescov.fit_hierarchical(cohort, "general", draws=1500, **QUICK)
     return [
         (x, *np.quantile(efficacy_of(run, arm), [0.025, 0.975]), r_hat(run, f"[{arm}]"))
         for arm, x in truths.items()

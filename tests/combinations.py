@@ -52,6 +52,7 @@ CASES = {name: (name, {}, set()) for name in BUNDLED} | {
     "trial-kinetics": ("trial-kinetics", {}, {"arms", "doses"}),
     "clearance": ("clearance", {}, {"arms", "doses", "gene"}),
     "general trial": ("general", {}, {"arms", "doses"}),
+    "general trial after the peak": ("general", {}, {"arms", "doses", "unknown day"}),
     "antibody": ("antibody", {}, {"arms", "doses", "antibody", "unknown day"}),
     "ke2022-nose-saliva": ("ke2022-nose-saliva", {}, {"saliva", "unknown day"}),
     "lines with a measurement": ("piecewise-linear", _SPIT, {"spit"}),

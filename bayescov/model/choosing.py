@@ -82,6 +82,12 @@ def model_warnings(cohort: Cohort, settings: Settings) -> list[str]:
             f"The intervals of the model {settings.name} lean towards harm: it takes a misfit that "
             "all arms share for an effect of treatment. Use --model general or --model clearance."
         )
+    if treatment and (rates := treatment.read_off_the_fall(settings)):
+        messages.append(
+            f"The model {settings.name} reads {' and '.join(rates)} off the fall, since a trial's "
+            "swabs miss the rise. Do not rely on what it says of the days before the first swabs, "
+            "such as the day of infection."
+        )
     if settings.starts_at_first_dose and (last := trial_days(cohort).max()) > _STRAIGHT_DAYS:
         messages.append(
             f"The model {settings.name} is fitted to swabs up to {last:.0f} days after the first "

@@ -60,6 +60,10 @@ def diagnose(posterior: xr.Dataset, jobs: Jobs | None = None) -> pd.DataFrame:
     return table.assign(r_hat=r_hat, ess_bulk=bulk, ess_tail=tail)
 
 
+def of_arm(diagnostics: pd.DataFrame, arm: str) -> pd.DataFrame:
+    return diagnostics[diagnostics["parameter"].str.endswith(f"[{arm}]")]
+
+
 def meets_limits(diagnostics: pd.DataFrame) -> pd.Series:
     ess = diagnostics[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False)
     return (diagnostics["r_hat"] <= R_HAT_LIMIT) & (ess >= ESS_LIMIT)

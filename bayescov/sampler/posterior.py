@@ -22,6 +22,7 @@ from bayescov.sampler.convergence import (
     diagnose,
     extremes,
     judge,
+    of_arm,
     scalar_draws,
 )
 from bayescov.sampler.ensemble import Ensemble
@@ -76,13 +77,15 @@ def sample_posterior(
     if sampling.draws is not None or sampling.chains == 1:
         return _assemble(history, draws, range(draws), jobs)
 
-    everyone = effort.waits_for_everyone and not sampling.rough
+    everyone = effort.waits_for_everyone and not (sampling.rough or sampling.arm)
     most = _MOST_ROUGH_SWEEPS if sampling.rough else _MOST_SWEEPS
     most, edges = min(most, _MOST_PERSON_SWEEPS // len(cohort.ids)), [0, draws]
     while True:
         trials, sweeps = [], edges[-1]
-        for kept in _choices_to_keep(history, edges, draws, not sampling.rough):
+        for kept in _choices_to_keep(history, edges, draws, not (sampling.rough or sampling.arm)):
             table = diagnose(history.draws(draws, kept, everyone), jobs)
+            if sampling.arm:
+                table = of_arm(table, sampling.arm)
             trials.append((_shortfall(table, sampling.rough), kept, table))
             if trials[-1][0] <= 1:
                 break

@@ -15,6 +15,7 @@ class Sampling:
     chains: int = 4
     sampler: Literal["population", "nuts"] = "population"
     rough: bool = False  # stop once the chains roughly agree on the population
+    arm: str | None = None  # stop once this arm's parameters have converged
 
     def __post_init__(self) -> None:
         if self.sampler not in ("population", "nuts"):

@@ -1,4 +1,4 @@
-"""Where time counts from one of a person's own swabs, `general` must not use that swab twice."""
+"""`general` adapts to the time origin: it uses no swab twice, and fits no rise that none shows."""
 
 from dataclasses import replace
 
@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import bayescov
+from bayescov.analyses.fit.findings.answers import answers
 from bayescov.evaluation.folds import from_first_positive, with_fitted_timing
+from bayescov.model.choosing import model_warnings
 from bayescov.model.curves import INFECTION_DAY
 from bayescov.model.drawing import repeat_cohort
 from bayescov.model.outputs.rna import SWABS
@@ -63,3 +65,30 @@ def test_repeats_of_an_aligned_study_peak_where_its_people_did():
     # The population's own SD of 2.5 days would put half of them over 1.7 days away.
     assert np.median(abs(peaks - 6)) <= 1
     assert np.mean(abs(peaks - 6) > 2) < 0.15
+
+
+def trial_settings(origin, changes=None):
+    features = {"arms", "doses"}
+    cohort = combinations.read(combinations.table_for(features), features, origin=origin)
+    settings = bayescov.read_model("general").updated(changes or {}).adapted(cohort)
+    assert settings.adapted(cohort) == settings
+    return settings, model_warnings(cohort, settings)
+
+
+@pytest.mark.parametrize(("origin", "shared"), [("treatment", True), ("infection", False)])
+def test_a_trial_that_misses_the_rise_has_one_growth_and_says_so(origin, shared):
+    settings, warnings = trial_settings(origin)
+    assert ("growth" in settings.shared) == ("growth" not in settings.individual) == shared
+    assert any("reads growth off the fall" in warning for warning in warnings) == shared
+
+
+def test_a_covariate_keeps_growth_each_persons_own():
+    covariates = [{"column": "vaccinated", "on": ["growth"]}]
+    settings, _ = trial_settings("treatment", {"covariates": covariates})
+    assert "growth" in settings.individual
+
+
+def test_such_a_trials_report_opens_with_the_arms_and_not_with_the_peak():
+    sentence = answers(combinations.run_for("general trial after the peak")).sentence
+    assert "multiplies that rate" in sentence
+    assert "peak" not in sentence

@@ -20,7 +20,7 @@ from bayescov.prediction.trials import (
 from bayescov.prediction.two_arms import LEVEL
 from bayescov.report.findings import Finding
 from bayescov.run.run import pooled_draws
-from bayescov.sampler.convergence import ESS_LIMIT, R_HAT_LIMIT, meets_limits
+from bayescov.sampler.convergence import ESS_LIMIT, R_HAT_LIMIT, meets_limits, of_arm
 from bayescov.sampler.posterior import sample_posterior
 from bayescov.sampler.sampling import Sampling
 from bayescov.support.errors import InputError
@@ -28,7 +28,6 @@ from bayescov.support.jobs import Arrays, Jobs
 
 SHAM, CONTROL = "sham", "control"
 _FEWEST_CONTROLS = 6
-_FIRST_DRAWS, _MOST_DRAWS = 500, 16_000
 _RATIO_DRAWS = 1000
 _MEAN_Z_LIMIT = 0.4  # for 40 splits, where it is 2.5 standard errors
 
@@ -54,20 +53,13 @@ def sham_trial(trial: Cohort, rng: np.random.Generator) -> Cohort:
 def fit_split(
     trial: Cohort, settings: HierarchicalSettings, draws: int | None, seed: int, split: int
 ) -> Arrays:
-    """Without `draws`, it is fitted again with longer chains until the effect has converged."""
+    """Without `draws`, its chains run on until the effect has converged."""
     rng = np.random.default_rng([seed, split])
     cohort = sham_trial(trial, rng)
     settings = settings.adapted(cohort)
-    length = draws or _FIRST_DRAWS
-    while True:
-        sampling = Sampling(int(rng.integers(2**31)), length, chains=2)
-        samples = sample_posterior(cohort, settings, sampling, Jobs())
-        effects = samples.diagnostics[samples.diagnostics["parameter"].str.endswith(f"[{SHAM}]")]
-        converged = len(effects) > 0 and meets_limits(effects).all()
-        ess = effects[["ess_bulk", "ess_tail"]].min(axis=None)
-        if converged or draws or length == _MOST_DRAWS:
-            break
-        length = int(min(length * np.fmax(2, 1.5 * ESS_LIMIT / ess), _MOST_DRAWS))
+    sampling = Sampling(int(rng.integers(2**31)), draws, chains=2, arm=SHAM)
+    samples = sample_posterior(cohort, settings, sampling, Jobs())
+    effects = of_arm(samples.diagnostics, SHAM)
 
     model = Model.of(cohort, settings)
     kept = pooled_draws(samples.posterior, _RATIO_DRAWS)
@@ -75,9 +67,9 @@ def fit_split(
     return trial_interval(ratio) | {
         "z": np.log(ratio[ratio > 0]).mean() / np.log(ratio[ratio > 0]).std(),
         "R-hat": effects["r_hat"].max(),
-        "ESS": ess,
-        "draws": length,
-        "converged": converged,
+        "ESS": effects[["ess_bulk", "ess_tail"]].min(axis=None),
+        "draws": samples.sweeps,
+        "converged": meets_limits(effects).all(),
     }
 
 

@@ -44,6 +44,9 @@ class TreatmentSettings(PartSettings):
     dose_every: float = Field(1.0, ge=0.04)
     # The prior on log10 of a fall in production that all arms share, while the courses last.
     period: Normal | None = None
+    # Individual rates that become the same in everyone, unless time counts from infection. Other
+    # trials miss the rise, and a population of such a rate then has several explanations.
+    shared_if_rise_unseen: tuple[str, ...] = ()
     optional: bool = False  # left out where the data have no arms
 
     def check(self, settings: "HierarchicalSettings") -> None:
@@ -51,6 +54,8 @@ class TreatmentSettings(PartSettings):
             raise ValueError(f"{min(twice)} is listed twice; it is by arm, or shared or derived")
         if self.clearance_rate not in {None, *(self.by_arm.keys() & settings.individual.keys())}:
             raise ValueError("clearance_rate must name an individual rate that is in by_arm")
+        if unknown := set(self.shared_if_rise_unseen) - {*settings.individual, *settings.shared}:
+            raise ValueError(f"shared_if_rise_unseen names {min(unknown)}, which is not estimated")
         if self.by_arm.keys() <= settings.individual.keys() and self.period is None:
             return
         system = settings.ode("[treatment]")
@@ -61,13 +66,25 @@ class TreatmentSettings(PartSettings):
 
     def adapt(self, settings: "HierarchicalSettings", cohort: Cohort) -> "HierarchicalSettings":
         if cohort.treated_arms and cohort.arms["control"].any():
-            return settings
+            return settings if cohort.origin == "infection" else self._with_rates_shared(settings)
         if self.optional:
             return settings.without("treatment")
         raise InputError(
             f"The model {settings.name} needs a treated arm and a control, and {cohort.name} lacks "
             "one. Give --arm and --control, or use --model general."
         )
+
+    def _with_rates_shared(self, settings: "HierarchicalSettings") -> "HierarchicalSettings":
+        """A rate that a covariate or an arm acts on stays each person's own."""
+        acted_on = {*self.by_arm, *(name for one in settings.covariates for name in one.on)}
+        individual, shared = dict(settings.individual), dict(settings.shared)
+        for name in self.shared_if_rise_unseen:
+            if name in individual and name not in acted_on:
+                shared[name] = individual.pop(name).pop_mean
+        return settings.changed(individual=individual, shared=shared)
+
+    def read_off_the_fall(self, settings: "HierarchicalSettings") -> list[str]:
+        return [name for name in self.shared_if_rise_unseen if name in settings.shared]
 
 
 def courses(cohort: Cohort) -> pd.DataFrame:

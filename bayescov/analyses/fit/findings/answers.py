@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayescov.model.parts.treatment import trial_starts
 from bayescov.prediction.features import HORIZON, curve_features, feature_labels
 from bayescov.prediction.people import fitted_infections
 from bayescov.prediction.summary import interval_text, readable
@@ -14,19 +15,18 @@ from bayescov.run.run import model_of
 from bayescov.support.thinning import evenly
 
 _CURVES, _MOST_PEOPLE, _FEWEST_DRAWS, _STEP = 8000, 200, 40, 0.25
-_TRIAL_DRAWS = 1000
+_TRIAL_DRAWS, _SOLVED_DRAWS = 1000, 500
 _BEYOND = "more than the follow-up's"
 _UNITS = {"log10_peak": "", "days_to_peak": " days", "days_peak_to_undetectable": " days"}
 
 
 def _of_a_trial(run: Run) -> Finding:
-    """For a curve from the first dose, which has neither a peak nor a day of infection."""
+    """For swabs that begin at the first dose, and show neither the rise nor the peak."""
     cohort = run.cohort
     model = model_of(run)
-    draws = run.draws()
-    starts = model.infections(cohort, run.draws(_TRIAL_DRAWS)).log10_curves_since_infection(
-        np.zeros(1)
-    )
+    draws = run.draws(None if run.settings.starts_at_first_dose else _SOLVED_DRAWS)
+    infections = model.infections(cohort, run.draws(_TRIAL_DRAWS))
+    starts = infections.log10_curves(trial_starts(cohort)[:, None])
     baseline = np.median(starts[..., 0], axis=1)
     control = control_arm(cohort)
     untreated = clearance_under(model, draws, control)
@@ -53,7 +53,10 @@ def _of_a_trial(run: Run) -> Finding:
 
 
 def answers(run: Run) -> Finding:
-    if run.settings.starts_at_first_dose:
+    treatment = getattr(run.settings, "treatment", None)
+    if run.settings.starts_at_first_dose or (
+        treatment and treatment.read_off_the_fall(run.settings)
+    ):
         return _of_a_trial(run)
     ids, assay = evenly(run.cohort.ids, _MOST_PEOPLE), run.cohort.assay
     infections = fitted_infections(run, max(_CURVES // len(ids), _FEWEST_DRAWS), ids)
