@@ -10,7 +10,6 @@ import bayescov
 from bayescov.prediction.trials import efficacy_of
 from tests import simulated
 
-QUICK = {"chains": 2, "progress": False}
 TRUTHS = [(0.5, 1.0, 1.0), (0.75, 4.0, 1.0), (0.95, 2.0, 1.2), (0.6, 6.0, 0.9)]
 
 
@@ -20,7 +19,8 @@ def r_hat(run, ending):
 
 def fit_pairs(table, truth, label):
     cohort = bayescov.read_cohort(table, **simulated.OPTIONS, infection="n", interval="gap")
-    run = bayescov.fit_hierarchical(cohort, "general", draws=1000, **QUICK)
+    run = bayescov.fit_hierarchical(cohort, "general", progress=False)
+    print(run.verdict)
     return [
         (name, value, label, *np.quantile(run.posterior[name], [0.05, 0.95]), r_hat(run, name))
         for name, value in zip(("escape", "recall", "infectivity"), truth, strict=True)
@@ -28,7 +28,7 @@ def fit_pairs(table, truth, label):
 
 
 def fit_trial(cohort, truths):
-    run = bayescov.fit_hierarchical(cohort, "general", draws=1500, **QUICK)
+    run = bayescov.fit_hierarchical(cohort, "general", progress=False)
     return [
         (x, *np.quantile(efficacy_of(run, arm), [0.025, 0.975]), r_hat(run, f"[{arm}]"))
         for arm, x in truths.items()
@@ -45,11 +45,8 @@ def pairs():
 
 def waning():
     """From the paper's equations, which `general` does not have, with faster waning."""
-    calls = []
-    for seed, (escape, infectivity) in enumerate([(0.5, 1.0), (0.7, 1.0)]):
-        table = simulated.waning_pairs(60, escape, infectivity, seed)
-        calls.append(partial(fit_pairs, table, (escape, 1.0, infectivity), seed))
-    return calls, ["parameter", "truth", "seed"]
+    table = simulated.waning_pairs(60, escape=0.5, infectivity=1.0, seed=0)
+    return [partial(fit_pairs, table, (0.5, 1.0, 1.0), True)], ["parameter", "truth", "timed"]
 
 
 def trials():

@@ -69,6 +69,13 @@ class Ensemble:
         self._people, self._stretch = densities.people, 0
         self._found: list[list[Arrays]] = []
 
+    def restart(self, chains: list[int], leader: int) -> None:
+        """From where the `leader` is, and forgetting what they found."""
+        for chain in chains:
+            self._states[chain] = self._states[leader]
+            for stretch in self._found:
+                stretch[chain] = stretch[leader]
+
     def advance(self, draws: int, label: str, tune: int) -> list[list[Arrays]]:
         seed, stretches = self._seed, []
         if self._found:

@@ -1,6 +1,6 @@
 """Sampling the hierarchical posterior until it has converged."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -31,12 +31,12 @@ from bayescov.sampler.nuts import nuts_chain
 from bayescov.sampler.sampling import Sampling
 from bayescov.sampler.step.effort import Effort
 from bayescov.sampler.step.layout import Layout
-from bayescov.sampler.warm_up import holds_more
+from bayescov.sampler.warm_up import holds_more, trapped_chains
 from bayescov.solver import Floats
 from bayescov.support.jobs import Jobs
 
 DEFAULT_DRAWS = 1000
-_ROUGH_DRAWS, _MOST_ROUGH_SWEEPS = 300, 5000
+_ROUGH_DRAWS, _MOST_ROUGH_SWEEPS = 300, 10_000
 _TUNE, _TUNE_TOGETHER, _RETUNE, _NUTS_TUNE = 130, 90, 40, 1000
 # Chains that have not converged run on, up to this many sweeps each, or fewer for large cohorts.
 _MOST_SWEEPS, _MOST_PERSON_SWEEPS = 24_000, 8_000_000
@@ -80,8 +80,17 @@ def sample_posterior(
     everyone = effort.waits_for_everyone and not (sampling.rough or sampling.arm)
     most = _MOST_ROUGH_SWEEPS if sampling.rough else _MOST_SWEEPS
     most, edges = min(most, _MOST_PERSON_SWEEPS // len(cohort.ids)), [0, draws]
+    restarted: set[int] = set()
     while True:
         trials, sweeps = [], edges[-1]
+        latest = history.stats(draws, range((edges[-2] + sweeps) // 2, sweeps))
+        trapped, leader = trapped_chains(latest["data_lp"].values, latest["lp"].values)
+        if trapped and sweeps + draws <= most:
+            ensemble.restart(trapped, leader)
+            restarted.update(trapped)
+            history.stretches += ensemble.advance(draws, "Restarting trapped chains", _RETUNE)
+            edges = [sweeps, sweeps + draws]
+            continue
         for kept in _choices_to_keep(history, edges, draws, not (sampling.rough or sampling.arm)):
             table = diagnose(history.draws(draws, kept, everyone), jobs)
             if sampling.arm:
@@ -91,7 +100,7 @@ def sample_posterior(
                 break
         shortfall, kept, table = min(trials, key=lambda trial: trial[0])
         if shortfall <= 1 or sweeps >= most:
-            return _assemble(history, draws, kept, jobs, table if everyone else None)
+            return _assemble(history, draws, kept, jobs, table if everyone else None, restarted)
         more = min(int(len(kept) * np.clip(1.15 * shortfall - 1, 0.25, 0.7)), most - sweeps)
         label = f"Not converged after {sweeps:,} sweeps ({extremes(table)}); going on"
         history.stretches += ensemble.advance(more, label, _RETUNE)
@@ -110,7 +119,7 @@ def _choices_to_keep(
         values = values.reshape(len(values), -1)
         return np.log(values, out=values, where=rates.to_numpy()[:, None])
 
-    yield range(edges[-1])
+    yield range(edges[0], edges[-1])
     rounds = [range(*pair) for pair in pairwise(edges)]
     for count, start in enumerate(edges[1:], 1):
         if len(kept := range(start, edges[-1])) >= draws:
@@ -130,7 +139,12 @@ def _shortfall(diagnostics: pd.DataFrame, rough: bool) -> float:
 
 
 def _assemble(
-    history: History, draws: int, kept: range, jobs: Jobs, diagnostics: pd.DataFrame | None = None
+    history: History,
+    draws: int,
+    kept: range,
+    jobs: Jobs,
+    diagnostics: pd.DataFrame | None = None,
+    restarted: Collection[int] = (),
 ) -> Samples:
     posterior, stats = history.draws(draws, kept), history.stats(draws, kept)
     failures, start = history.failed_solves, kept.start
@@ -138,9 +152,15 @@ def _assemble(
     diagnostics = diagnose(posterior, jobs) if diagnostics is None else diagnostics
     verdict = judge(diagnostics, chains, sweeps, divergences)
     if start:
+        why = (
+            f"{len(restarted)} of the chains had been trapped in a far worse fit to the data, and "
+            "started again from the best one"
+            if restarted
+            else "they visited nothing that the later ones lack"
+        )
         discarded = (
             f" The first {start:,} of each chain's {sweeps:,} sweeps were discarded as warm-up; "
-            "they visited nothing that the later ones lack."
+            f"{why}."
         )
         verdict = replace(verdict, sentence=verdict.sentence + discarded)
     return Samples(posterior, stats, diagnostics, verdict, int(failures.sum()), sweeps, start)

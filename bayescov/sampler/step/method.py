@@ -25,6 +25,7 @@ class PopulationStep(BlockedStep):
     default_tune_steps = 500
     stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
         "lp": (np.float64, []),
+        "data_lp": (np.float64, []),
         "jump_acceptance": (np.float64, []),
         "failed_solves": (np.int64, []),
     }

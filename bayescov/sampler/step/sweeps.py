@@ -80,6 +80,7 @@ class Sweeps:
         self._done += 1
         return {
             "lp": chain.log_density(),
+            "data_lp": chain.likelihood.sum(dtype=float),
             "jump_acceptance": jumped.mean(),
             "failed_solves": failed_solves() - failures,
         }
