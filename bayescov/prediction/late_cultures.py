@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayescov.cohort import NEGATIVE, Cohort
-from bayescov.model.model import Study
+from bayescov.model.curves import INFECTION_DAY
+from bayescov.model.infections import Infections
+from bayescov.model.model import Model, Study
 from bayescov.model.outputs.binary import CULTURE
 from bayescov.model.outputs.rna import SWABS
 from bayescov.prediction.newcomers import Population, before_swabs
@@ -13,6 +15,7 @@ from bayescov.report.intervals import interval
 from bayescov.solver import Integers
 
 LATE_DAYS = (5, 7, 10)
+_LATEST_POSITIVE = 20  # days after infection
 
 
 def late_counts(study: Study, from_first_positive: bool = True) -> Integers:
@@ -29,13 +32,33 @@ def late_counts(study: Study, from_first_positive: bool = True) -> Integers:
     return (last[..., None] >= LATE_DAYS).sum(axis=1)
 
 
+def on_their_first_positives(
+    model: Model, people: Infections, new: Cohort, rng: np.random.Generator
+) -> Infections:
+    """Moved in time, so that daily swabs would first be positive about when the real people's were.
+
+    Where time counts from a swab, the fit has no population of times to put them there.
+    """
+    people = people.with_values({INFECTION_DAY: -rng.random(people[INFECTION_DAY].shape)})
+    rna = model.with_outputs(SWABS)
+    trial = rna.simulate(people, rna.planned(people.grid(np.arange(float(_LATEST_POSITIVE)))), rng)[
+        SWABS
+    ]
+    positive = trial["censored"].reshape(-1, people.count, _LATEST_POSITIVE) != NEGATIVE
+    shift = new.first_positive_time - positive.argmax(axis=-1)
+    return people.with_values({INFECTION_DAY: people[INFECTION_DAY] + shift})
+
+
 def observed_and_simulated(
     population: Population, new: Cohort, rng: np.random.Generator, from_first_positive: bool = True
 ) -> Integers:
     """`late_counts` of these people, and then of repeats with strangers on the same visit days."""
     model = population.model
     study = model.observed(new)
-    repeats = model.simulate(before_swabs(population, new, rng), study, rng)
+    people = before_swabs(population, new, rng)
+    if getattr(model.settings.infection_day, "fixed_sd", None):
+        people = on_their_first_positives(model, people, new, rng)
+    repeats = model.simulate(people, study, rng)
     return np.vstack([late_counts(one, from_first_positive) for one in (study, repeats)])
 
 

@@ -15,7 +15,10 @@ _AT_ODDS = 1.5  # times, in the rise or the fall
 
 
 def _in_words(ratios: Iterable[float]) -> str:
-    return "rise × {:.2g}, fall × {:.2g}, peak × {:.2g}".format(*ratios)
+    rise, fall, peak = ratios
+    if pd.isna(rise) or pd.isna(fall):
+        return f"peak × {peak:.2g}, too low to time a rise and fall"
+    return f"rise × {rise:.2g}, fall × {fall:.2g}, peak × {peak:.2g}"
 
 
 def against_published(draws: pd.DataFrame, variants: Mapping[str, Variant]) -> Finding:

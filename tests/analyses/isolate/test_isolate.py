@@ -2,15 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import simulated
+from combinations import study
 from scipy.special import expit
 
 import bayescov
 from bayescov.analyses.isolate.numbers import unbeaten
 from bayescov.analyses.isolate.rules import Results, Rule, usual_rules
 from bayescov.cohort import NASAL
-from bayescov.model.drawing import new_people
+from bayescov.model.drawing import new_people, repeat_cohort
 from bayescov.model.outputs.binary import PREDICTORS
-from bayescov.prediction.late_cultures import late_counts
+from bayescov.prediction.late_cultures import late_counts, on_their_first_positives
 from bayescov.prediction.people import population_draws
 from bayescov.run.run import model_of
 
@@ -136,3 +137,15 @@ def test_late_cultures_count_from_each_first_positive_swab():
     later = {"swabs": swabs, "culture": cultures | {"time": cultures["time"] * 0 + 7}}
     grown = len(set(cultures["person"][cultures["value"] == 1]))
     assert late_counts(later, from_first_positive=False).tolist() == [[grown, grown, 0]]
+
+
+def test_repeats_of_an_aligned_study_turn_positive_when_the_real_people_did():
+    model, draws = study("general aligned on peaks")
+    cohort, rng = model.cohort, np.random.default_rng(0)
+    people = repeat_cohort(model, draws.isel(draw=[0] * 100), rng)
+    moved = on_their_first_positives(model, people, cohort, rng)
+    days = np.arange(-15.0, 16)
+    curves = moved.log10_curves(cohort.first_positive_time[:, None] + days)
+    first = days[(curves > cohort.assay.limit).argmax(axis=-1)]
+    assert np.median(first) == 0
+    assert (abs(first) <= 1).mean() > 0.85
