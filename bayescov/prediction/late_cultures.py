@@ -15,7 +15,7 @@ from bayescov.report.intervals import interval
 from bayescov.solver import Integers
 
 LATE_DAYS = (5, 7, 10)
-_LATEST_POSITIVE = 20  # days after infection
+_DAILY = np.arange(20.0)  # days after infection on which a first positive is looked for
 
 
 def late_counts(study: Study, from_first_positive: bool = True) -> Integers:
@@ -37,16 +37,16 @@ def on_their_first_positives(
 ) -> Infections:
     """Moved in time, so that daily swabs would first be positive about when the real people's were.
 
-    Where time counts from a swab, the fit has no population of times to put them there.
+    Where time counts from a swab, the fit has no population of times to put them there. Whoever was
+    positive from their first swab on stays in place, since they turned positive on an unknown day.
     """
-    people = people.with_values({INFECTION_DAY: -rng.random(people[INFECTION_DAY].shape)})
+    daily = people.with_values({INFECTION_DAY: -rng.random(people[INFECTION_DAY].shape)})
     rna = model.with_outputs(SWABS)
-    trial = rna.simulate(people, rna.planned(people.grid(np.arange(float(_LATEST_POSITIVE)))), rng)[
-        SWABS
-    ]
-    positive = trial["censored"].reshape(-1, people.count, _LATEST_POSITIVE) != NEGATIVE
-    shift = new.first_positive_time - positive.argmax(axis=-1)
-    return people.with_values({INFECTION_DAY: people[INFECTION_DAY] + shift})
+    swabs = rna.simulate(daily, rna.planned(daily.grid(_DAILY)), rng)[SWABS]
+    positive = swabs["censored"].reshape(-1, people.count, len(_DAILY)) != NEGATIVE
+    moved = daily[INFECTION_DAY] + new.first_positive_time - positive.argmax(axis=-1)
+    seen_to_turn = new.first_positive_time > new.swabs["time"].groupby(new.person).min().to_numpy()
+    return people.with_values({INFECTION_DAY: np.where(seen_to_turn, moved, people[INFECTION_DAY])})
 
 
 def observed_and_simulated(

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -141,11 +143,15 @@ def test_late_cultures_count_from_each_first_positive_swab():
 
 def test_repeats_of_an_aligned_study_turn_positive_when_the_real_people_did():
     model, draws = study("general aligned on peaks")
-    cohort, rng = model.cohort, np.random.default_rng(0)
+    rng, swabs = np.random.default_rng(0), model.cohort.swabs
+    # The first person is positive from the start, and the others from their third swab.
+    negative = (swabs.groupby("id").cumcount() < 2) & (model.cohort.person > 0)
+    cohort = replace(model.cohort, swabs=swabs.assign(censored=negative.astype(int)))
     people = repeat_cohort(model, draws.isel(draw=[0] * 100), rng)
     moved = on_their_first_positives(model, people, cohort, rng)
+    np.testing.assert_array_equal(moved["infection_day"][:, 0], people["infection_day"][:, 0])
     days = np.arange(-15.0, 16)
-    curves = moved.log10_curves(cohort.first_positive_time[:, None] + days)
+    curves = moved.log10_curves(cohort.first_positive_time[:, None] + days)[:, 1:]
     first = days[(curves > cohort.assay.limit).argmax(axis=-1)]
     assert np.median(first) == 0
     assert (abs(first) <= 1).mean() > 0.85
