@@ -48,12 +48,11 @@ class Curve(ABC):
         initial = getattr(self.system, "initial", {})
 
         def lookup(name: str) -> Array:
-            return known[name] if name in known else resolve(initial.get(name, "0"))
+            if name in known:
+                return known[name]
+            return self.value_of(initial.get(name, "0"), values, xp)
 
-        def resolve(text: str) -> Array:
-            return self.system.resolve(text, lookup, functions=xp.functions)
-
-        return resolve(text)
+        return self.system.resolve(text, lookup, functions=xp.functions)
 
     @abstractmethod
     def log10_loads(self, xp: Arrays, values: Values, visits: Visits, events: Events) -> Array:

@@ -3,6 +3,7 @@
 import ast
 import operator
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -38,6 +39,34 @@ def _parse(text: str) -> ast.expr:
         raise ValueError(f"{text!r} is not an arithmetic expression") from None
 
 
+@dataclass(frozen=True)
+class _Evaluator:
+    """Not a recursive closure, whose cycle would keep large arrays until the collector runs."""
+
+    text: str
+    lookup: Callable[[str], Any]
+    functions: Mapping[str, Callable[..., Any]]
+    number: Callable[[float], Any]
+
+    def value_of(self, node: ast.expr) -> Any:
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                return self.number(value)
+            case ast.Name(id=name):
+                return self.lookup(name)
+            case ast.UnaryOp(op=op) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](self.value_of(node.operand))
+            case ast.BinOp(op=op) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](self.value_of(node.left), self.value_of(node.right))
+            case ast.Call(func=ast.Name(id=name), args=args, keywords=[]):
+                if _ARGUMENTS.get(name) == len(args):
+                    return self.functions[name](*map(self.value_of, args))
+        raise ValueError(
+            f"{ast.unparse(node)!r} is not allowed in {self.text!r}: use numbers, names, "
+            "+ - * / **, exp(x), log(x), sqrt(x), max(x, y) and min(x, y)"
+        )
+
+
 def evaluate(
     text: str,
     lookup: Callable[[str], Any],
@@ -45,26 +74,7 @@ def evaluate(
     number: Callable[[float], Any] = np.float64,
 ) -> Any:
     """The value of `text` in whatever algebra `lookup`, `functions` and `number` supply."""
-
-    def walk(node: ast.expr) -> Any:
-        match node:
-            case ast.Constant(value=int() | float() as value):
-                return number(value)
-            case ast.Name(id=name):
-                return lookup(name)
-            case ast.UnaryOp(op=op) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](walk(node.operand))
-            case ast.BinOp(op=op) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](walk(node.left), walk(node.right))
-            case ast.Call(func=ast.Name(id=name), args=args, keywords=[]):
-                if _ARGUMENTS.get(name) == len(args):
-                    return functions[name](*map(walk, args))
-        raise ValueError(
-            f"{ast.unparse(node)!r} is not allowed in {text!r}: use numbers, names, + - * / **, "
-            "exp(x), log(x), sqrt(x), max(x, y) and min(x, y)"
-        )
-
-    return walk(_parse(text))
+    return _Evaluator(text, lookup, functions, number).value_of(_parse(text))
 
 
 @cache

@@ -83,6 +83,7 @@ def test_the_titre_is_scipys():
     settings = changed("later with titres", constants={"late_strength": 0})
     model = model_for(model.cohort, settings)
     first = model.infections(model.cohort, draws).of_people(np.array([0]))
+    first = first.with_values({"d_B": 0.01})  # as in the equations that SciPy solves
     days = np.array([-2.0, 0.5, 5, 9, 20, 40])
     found = measured_curves(model.output("antibody"), first, days)[:, 0]
     for draw, curve in enumerate(found):

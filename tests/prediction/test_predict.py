@@ -7,6 +7,7 @@ import pytest
 import bayescov
 from bayescov.analyses.predict.figures import plot_course, plot_features
 from bayescov.cohort import Assay
+from bayescov.support.collector import collector_paused
 
 RATES = {"p_V": 200.0, "p_B": 1e-7, "d_B": 0.03}
 
@@ -109,7 +110,8 @@ def test_the_seed_decides_new_people(example_posterior):
 def test_a_large_cohort_is_followed_in_bounded_memory(run_of):
     run = run_of(**{name: np.full(2000, rate) for name, rate in RATES.items()})
     tracemalloc.start()
-    draws = bayescov.predict(run, days=200).draws
+    with collector_paused():  # commands run it rarely, so no cycle may hold an array
+        draws = bayescov.predict(run, days=200).draws
     most_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert list(draws["id"]) == run.cohort.ids

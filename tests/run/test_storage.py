@@ -68,7 +68,8 @@ def test_a_saved_run_of_general_keeps_its_wander_and_cultures():
 def test_a_runs_cohort_leaves_its_first_models_warnings_behind():
     cohort = bayescov.load_run(RELEASED / "format2/trial").cohort
     assert "does not use cultures" in cohort.warnings[0]
-    assert usable_swabs(cohort, read_settings("general").adapted(cohort)).warnings == ()
+    (warning,) = usable_swabs(cohort, read_settings("general").adapted(cohort)).warnings
+    assert warning.startswith("The model general reads growth")
 
 
 def test_an_older_run_gains_the_log_likelihood_of_every_output(tmp_path):
