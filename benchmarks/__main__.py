@@ -23,7 +23,6 @@ PARTS = (
     "antibody",
     "clearance",
     "published_trials",
-    "potency",
 )
 
 
