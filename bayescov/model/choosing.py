@@ -86,7 +86,8 @@ def model_warnings(cohort: Cohort, settings: Settings) -> list[str]:
         messages.append(
             f"The model {settings.name} reads {' and '.join(rates)} off the fall, since a trial's "
             "swabs miss the rise. Do not rely on what it says of the days before the first swabs, "
-            "such as the day of infection."
+            "such as the day of infection. The share of production that a drug blocks rests on it "
+            "too; the drug's effect on the load does not."
         )
     if settings.starts_at_first_dose and (last := trial_days(cohort).max()) > _STRAIGHT_DAYS:
         messages.append(
