@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from arviz_base import rcParams
 
 from bayescov.cohort import Cohort
 from bayescov.mle.objective import parameter_names
@@ -17,6 +18,16 @@ from bayescov.model.settings import HierarchicalSettings, MleSettings, Settings
 from bayescov.sampler.convergence import scalar_draws
 from bayescov.support.displayed import Displayed
 from bayescov.support.errors import InputError
+
+_PANEL_LIMIT, _MOST_PANELS = "plot.max_subplots", 1000
+
+
+def _allow_a_panel_each(posterior: xr.Dataset) -> None:
+    """Raise ArviZ's limit of 40 panels, which every posterior with people in it exceeds."""
+    draws = posterior.sizes["chain"] * posterior.sizes["draw"]
+    panels = sum(variable.size for variable in posterior.values()) // draws
+    if (limit := rcParams[_PANEL_LIMIT]) is not None and limit < panels <= _MOST_PANELS:
+        rcParams[_PANEL_LIMIT] = panels
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -82,6 +93,9 @@ class HierarchicalRun(_Run):
     settings: HierarchicalSettings
     tree: xr.DataTree  # ArviZ's groups
     diagnostics: pd.DataFrame
+
+    def __post_init__(self) -> None:
+        _allow_a_panel_each(self.posterior)
 
     @property
     def posterior(self) -> xr.Dataset:

@@ -67,6 +67,14 @@ def test_summaries_and_plots(run):
         assert {"noise_mean", "pop_mean"} == set(drawn.data)
 
 
+def test_a_trace_plot_needs_no_var_names():
+    with az.rc_context({"plot.max_subplots": 40}):
+        run = run_for("general")
+        drawn = az.plot_trace(run.tree, backend="none")
+        assert az.rcParams["plot.max_subplots"] > 40
+    assert set(drawn.data) == set(run.posterior)
+
+
 def test_every_output_can_be_cross_validated(run):
     outputs = set(run.tree["log_likelihood"].data_vars)
     assert outputs == {"swabs", *run.settings.outputs}
