@@ -37,7 +37,7 @@ def efficiency(study, model, changes, draws=1000):
     settings = choose_settings(HierarchicalSettings, model, cohort)
     cohort = usable_swabs(cohort, settings)
     effort = replace(Effort.of(len(cohort.ids)), **changes)
-    with patch.object(Effort, "of", lambda people: effort):
+    with patch.object(Effort, "of", lambda *_, **__: effort):
         sample_posterior(cohort, settings, Sampling(draws=4, chains=1), Jobs())
         started = time.process_time()
         table = sample_posterior(cohort, settings, Sampling(1, draws, 2), Jobs()).diagnostics

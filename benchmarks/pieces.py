@@ -58,7 +58,7 @@ def run_here(wait, without):
             patches.enter_context(patch.object(Layout.densities, "__defaults__", (compiled_tape,)))
         if without == "lattice":
             effort = replace(Effort.of(600), lattice=0)
-            patches.enter_context(patch.object(Effort, "of", lambda people: effort))
+            patches.enter_context(patch.object(Effort, "of", lambda *_, **__: effort))
         WAITS[wait]()
 
 

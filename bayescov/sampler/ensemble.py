@@ -15,6 +15,7 @@ from bayescov.sampler.chains import (
     proposals_in,
 )
 from bayescov.sampler.step.densities import Densities
+from bayescov.sampler.step.slow_axes import fit_slow_axes
 from bayescov.sampler.step.tuning import FEWEST_GRADIENTS, visits_a_chain
 from bayescov.support.jobs import Arrays, Jobs
 from bayescov.support.thinning import evenly
@@ -38,7 +39,7 @@ def _share_discoveries(
     some = np.array(evenly(list(commons.reshape(-1, commons.shape[2])), _POPULATIONS))
     _, mean, covariance = (values.mean(axis=0) for values in densities.populations(some))
     probes = [one for stretch in recent for chain in stretch for one in chain["probes"]]
-    if len(probes) > 2 * shared.means.shape[2]:
+    if probed := len(probes) > 2 * shared.means.shape[2]:
         shared.fit_likelihoods(np.array(evenly(probes, _MOST_PROBES)), covariance.mean(axis=0))
     # Old visits mislead, once a shared variable has moved.
     remembered = recent if shared.exchange.size else found
@@ -53,8 +54,9 @@ def _share_discoveries(
         for name in ("shift_rates", "shift_steps")
     )
     shared.fit_shifts(densities.unlogged(commons))
-    count = len(shared.shift_axes)
-    shared.shift_steps = np.append(steps[:count].clip(0.5, 2), steps[count:])
+    shared.shift_steps = steps.clip(0.5, 2)
+    if probed:
+        fit_slow_axes(shared, densities, np.median(some, axis=0), probes)
     gradients = np.vstack([chain["gradients"] for stretch in recent for chain in stretch])
     if len(gradients) >= FEWEST_GRADIENTS:
         shared.fit_hmc(gradients)

@@ -46,7 +46,7 @@ def by_quadrature():
 
 def test_a_two_mode_target_keeps_its_weights(monkeypatch):
     effort = replace(Effort.of(len(SQUARES)), lattice=3)  # so that every kind of move is made
-    monkeypatch.setattr(Effort, "of", lambda people: effort)
+    monkeypatch.setattr(Effort, "of", lambda *_, **__: effort)
     with squares_model():
         # Through a pickle, as pm.sample hands a step to other processes.
         step = cloudpickle.loads(cloudpickle.dumps(bayescov.PopulationStep()))
@@ -168,7 +168,7 @@ def test_a_quadratic_likelihood_is_recovered_from_its_slopes():
     probes = np.hstack([own, shared, slopes, slopes @ exchange])
     probes[:20, 3:] *= 1e6  # cliffs
     found = fit_likelihoods(probes[None], 2, spread)
-    for value, truth in zip(found[:3], (curvature, pull, exchange), strict=True):
+    for value, truth in zip(found, (curvature, pull, exchange), strict=True):
         np.testing.assert_allclose(value[0], truth, rtol=0.1)
 
     probes[7, -1] = -3e9  # a nudge of the shared variable alone crossed a cliff

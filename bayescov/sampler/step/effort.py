@@ -1,4 +1,4 @@
-"""Every choice that depends on the size of the cohort."""
+"""Every choice that depends on the size of the cohort, or on whether it shares variables."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -22,7 +22,10 @@ class Effort:
     least_rate: float = 0.2  # in each direction
     most_shifts: float = 24  # in all directions
     rigid_share: float = 0.2
-    compensated_shifts: int = 2
+    # With shared variables, the pool and shifts along the slow axes take turns in several cycles.
+    cycles: int = 1
+    slowness_a_shift: float = 5
+    most_slow_shifts: float = 12  # in a cycle
     # Tuning and stopping.
     particle_share: float = 1.0
     rounds_together: int = 1
@@ -30,10 +33,22 @@ class Effort:
     precision: str = "f8"  # of the people's draws, all of which are held until the end
 
     @classmethod
-    def of(cls, people: int) -> Self:
+    def of(cls, people: int, shared: bool = False) -> Self:
+        effort = cls._without_shared(people)
+        if not shared:
+            return effort
+        if people <= _SMALL_COHORT:
+            return replace(effort, slowness_a_shift=1.5, most_slow_shifts=24)
+        if people > _HUGE_COHORT:
+            return replace(effort, most_slow_shifts=8)
+        # A shared variable moves only as far as the people let it, so they are renewed more often.
+        return replace(effort, cycles=2, candidates=4, walks=1, least_rate=0.02, most_shifts=2)
+
+    @classmethod
+    def _without_shared(cls, people: int) -> Self:
         if people > _HUGE_COHORT:
             # Thousands of people can be shifted only in short steps.
-            large = cls.of(_HUGE_COHORT)
+            large = cls._without_shared(_HUGE_COHORT)
             return replace(large, redraws=0, goal=14, least_rate=0.005, most_shifts=0.5)
         if people > _LARGE_COHORT:
             # The population drifts for longer, and a few people always lag.

@@ -26,8 +26,7 @@ def fit_likelihoods(probes: Floats, size: int, spread: Floats) -> tuple[Floats, 
 
     A probe holds `size` own variables, the shared ones, and the slopes by both. Where the
     population's covariance `spread` is the identity, a curvature c gives slopes of variance
-    c² / (1 + c). Unlike a fit to its heights, this sees how thin a bent sheet is. Last comes these
-    people's Fisher information about the shared variables.
+    c² / (1 + c). Unlike a fit to its heights, this sees how thin a bent sheet is.
     """
     states, slopes = np.split(np.nan_to_num(probes, posinf=0, neginf=0), 2, axis=2)
     factor = np.linalg.cholesky(spread)
@@ -53,8 +52,7 @@ def fit_likelihoods(probes: Floats, size: int, spread: Floats) -> tuple[Floats, 
     exchange = factor @ inverse @ weighted @ shared
     centre = states.mean(axis=1)
     centre = centre[:, :size] + np.matvec(exchange, centre[:, size:])
-    information = ((shared * weights).mT @ shared).sum(axis=0) / count
-    return curvature, np.matvec(curvature, centre) + (usual @ back)[:, 0], exchange, information
+    return curvature, np.matvec(curvature, centre) + (usual @ back)[:, 0], exchange
 
 
 def fit_trend(visits: Floats, shared: Floats) -> Floats:

@@ -16,7 +16,6 @@ from bayescov.sampler.step.native.gaussians import (
     autoregress,
     choose,
     collapse,
-    condition,
     lattice,
     pool_slopes,
     redraw_one,
@@ -207,37 +206,37 @@ class Chain:
         The proposal is an autoregressive step that keeps x_i's Gaussian approximation invariant, so
         only the error of that approximation enters the ratio. Unlike the pool, it follows θ.
         """
-        gaussians, proposed = self.approximate(self.common, self.population, 1.0), self.own.copy()
+        gaussians, proposed = self._approximate(self.common, self.population, 1.0), self.own.copy()
         noise = self.rng.standard_normal(proposed.shape)
         renewed = self.rng.uniform(*_RENEWED, len(proposed))
         log_ratios = autoregress(proposed, *gaussians, self.densities.sizes, renewed, noise)
         return self._accept_each(proposed, log_ratios)
 
-    def approximate(self, common: Floats, population: Population, trust: float) -> Any:
-        """Each x_i given θ as a Gaussian, from a quadratic log L_i; with no `trust`, its prior."""
-        fit, densities, pull = self.proposals, self.densities, self.proposals.pull
-        if len(densities.shared):
-            pull = pull - np.matvec(fit.curvature, fit.exchange @ common[densities.shared])
-        return condition(fit.curvature, pull, trust, *population[1:3], densities.sizes)
+    def _approximate(self, common: Floats, population: Population, trust: float) -> Any:
+        return self.proposals.approximate(self.densities, common, population, trust)
 
-    def non_centred(self, shifts: Floats, trust: float) -> Floats:
-        """Random-walk Metropolis on θ, partially non-centred (Papaspiliopoulos et al. 2007).
+    def non_centred(
+        self, shifts: Floats, axes: list[int], headings: Floats, trust: float
+    ) -> Floats:
+        """Metropolis on θ, partially non-centred (Papaspiliopoulos et al. 2007).
 
-        Each shift, which must be as likely as its opposite, is tried in turn. Every x_i keeps its
-        standardised place in its Gaussian approximation, a one-to-one map whose Jacobian enters the
-        ratio. That is non-centred for what the swabs say little about and centred for what they pin
-        down, so it passes through funnels; with no `trust` it is wholly non-centred. SDs are
-        shifted on their natural scale. Returns the chances of acceptance.
+        Each shift is tried in turn, forwards or backwards as the heading of its axis says. A
+        refusal reverses that heading in place, so the chain keeps going where it can (Gustafson
+        1998). Every x_i keeps its standardised place in its Gaussian approximation, a one-to-one
+        map whose Jacobian enters the ratio. That is non-centred for what the swabs say little about
+        and centred for what they pin down, so it passes through funnels; with no `trust` it is
+        wholly non-centred. SDs are shifted on their natural scale. Returns the chances of
+        acceptance.
         """
         densities, chances = self.densities, np.zeros(len(shifts))
-        before, current = self.approximate(self.common, self.population, trust), self.log_density()
-        for i, shift in enumerate(shifts):
-            common = densities.unlogged(self.common) + shift
-            np.log(common, out=common, where=densities.scales)
+        before, current = self._approximate(self.common, self.population, trust), self.log_density()
+        for i, (shift, axis) in enumerate(zip(shifts, axes, strict=True)):
+            common = densities.shifted(self.common, headings[axis] * shift)
+            headings[axis] *= -1
             if not math.isfinite(gain := (self.common - common) @ densities.scales):
                 continue
             population = densities.population(common)
-            after = self.approximate(common, population, trust)
+            after = self._approximate(common, population, trust)
             own, log_jacobian = transport(self.own, before, after, densities.sizes)
             if not math.isfinite(log_jacobian):
                 continue
@@ -247,4 +246,5 @@ class Chain:
             if accepted:
                 self.common, self.population, before = common, population, after
                 self.own, self.likelihood, current = own, likelihood, proposed
+                headings[axis] *= -1
         return chances

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayescov.sampler.step.clustering import COMPONENTS, fit_with_fringe, root_of
-from bayescov.sampler.step.densities import Densities
+from bayescov.sampler.step.densities import Densities, Population
 from bayescov.sampler.step.effort import Effort
 from bayescov.sampler.step.learning import (
     autocorrelation_times,
@@ -18,6 +18,7 @@ from bayescov.sampler.step.learning import (
     fit_trend,
 )
 from bayescov.sampler.step.mixture import Mixture
+from bayescov.sampler.step.native.gaussians import condition
 from bayescov.solver import Floats, Integers
 
 # Component 0 of each mixture is the widened population, which finds what the others have missed.
@@ -41,7 +42,6 @@ class Proposals:
     curvature: Floats
     pull: Floats
     exchange: Floats
-    information: Floats  # Fisher's, about the shared variables
     # Each person's posterior as a mixture, whose means shift with the shared variables.
     weights: Floats
     means: Floats
@@ -56,9 +56,11 @@ class Proposals:
     hmc_step: Floats
     shift_axes: Floats
     shift_rates: Floats  # non-centred moves a sweep
-    # Principal axes of `information`, with the shift of the population that makes up for each.
-    compensated_axes: Floats
-    shift_steps: Floats  # along `shift_axes`, and then along those
+    shift_steps: Floats
+    # The same along the axes of `slow_axes.py`; there are none without shared variables.
+    slow_axes: Floats
+    slow_rates: Floats  # in each of a sweep's cycles
+    slow_steps: Floats
     vaguest: Integers  # the one own variable that the swabs say least about
     lattice_axes: Floats  # for HMC over a lattice along it
     lattice_step: Floats
@@ -68,11 +70,12 @@ class Proposals:
     def untuned(cls, densities: Densities, common: Floats) -> Self:
         people, size, shared = densities.people, densities.width, densities.shared
         axes, components = np.eye(len(common)) / np.sqrt(people), 1 + COMPONENTS + _BORROWED
+        unlogged = axes * densities.unlogging_slopes(common)
+        slow = len(common) if len(shared) else 0
         proposals = cls(
             curvature=np.zeros((people, size, size)),
             pull=np.zeros((people, size)),
             exchange=np.zeros((people, size, len(shared))),
-            information=np.eye(len(shared)) * people,
             weights=np.tile(np.eye(components)[0], (people, 1)),
             means=np.zeros((people, components, size)),
             roots=np.tile(np.eye(size), (people, components, 1, 1)),
@@ -82,10 +85,12 @@ class Proposals:
             walk_steps=np.full(people, 0.3),
             hmc_axes=np.delete(axes, shared, axis=0).copy(order="C"),
             hmc_step=np.array(0.05),
-            shift_axes=axes * densities.unlogging_slopes(common),
+            shift_axes=unlogged,
             shift_rates=np.full(len(common), _FIRST_SHIFT_RATE),
-            compensated_axes=axes[shared],
-            shift_steps=np.repeat([0.2, 1.0], [len(common), len(shared)]),
+            shift_steps=np.full(len(common), 0.2),
+            slow_axes=unlogged[:slow],
+            slow_rates=np.isin(np.arange(slow), shared).astype(float),
+            slow_steps=np.ones(slow),
             vaguest=np.array(0),
             lattice_axes=np.delete(axes, shared, axis=0).copy(order="C"),
             lattice_step=np.array(0.6),
@@ -165,19 +170,30 @@ class Proposals:
     def fit_likelihoods(self, probes: Floats, spread: Floats) -> None:
         """`probes` (probe, person, column) are laid out by `tuning.probe`."""
         width, half = self.pull.shape[1], probes.shape[2] // 2
-        self.information = np.zeros_like(self.information)
         for rows, size in self.groups(_PEOPLE_AT_ONCE):
             columns = np.r_[:size, width:half]
             own = probes[:, rows][..., [*columns, *(half + columns)]].swapaxes(0, 1).astype(float)
             fitted = fit_likelihoods(own, size, spread[:size, :size])
             self.curvature[rows, :size, :size], self.pull[rows, :size] = fitted[:2]
             self.exchange[rows, :size] = fitted[2]
-            self.information += fitted[3]
         least = self.sizes.min()
         known = (
             np.median(self.curvature.diagonal(0, 1, 2), axis=0) / np.linalg.inv(spread).diagonal()
         )
         self.vaguest = np.array(known[:least].argmin())
+
+    def approximate(
+        self, densities: Densities, common: Floats, population: Population, trust: float
+    ) -> Any:
+        """Each person given the population, as a Gaussian; with no `trust`, as their prior."""
+        pull = self.pull
+        if len(densities.shared):
+            pull = pull - np.matvec(self.curvature, self.exchange @ common[densities.shared])
+        return condition(self.curvature, pull, trust, *population[1:3], densities.sizes)
+
+    @property
+    def effort(self) -> Effort:
+        return Effort.of(len(self.sizes), shared=self.exchange.size > 0)
 
     @property
     def _collapsed(self) -> Any:
@@ -196,7 +212,7 @@ class Proposals:
 
     def fit_shifts(self, commons: Floats) -> None:
         """`commons` has the shape (chain, sweep, common variable), and is `unlogged`."""
-        effort = Effort.of(len(self.means))
+        effort = self.effort
         self.shift_axes = directions_from_draws(commons.reshape(-1, commons.shape[2]))
         times = autocorrelation_times(commons @ np.linalg.inv(self.shift_axes))
         rates = self.shift_rates * (times / effort.goal).clip(0.5, 6)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from bayescov.sampler.step.densities import Densities
-from bayescov.sampler.step.effort import Effort
 from bayescov.sampler.step.moves import Chain, Pool
 from bayescov.sampler.step.proposals import Proposals
 from bayescov.sampler.step.tuning import Seen, Tuner, probe, visit
@@ -15,11 +14,11 @@ from bayescov.solver import Floats, failed_solves
 # near misses, through which rare explanations are found.
 _EXPLORING_POWERS = (1.0, 1.0, 0.7, 0.5)
 _SWEEPS_BETWEEN_AUDITS, _PROBES, _FEW_VARIABLES = 10, 50, 4
-_HMC_ACCEPTANCE, _WALK_ACCEPTANCE, _SHIFT_ACCEPTANCE = 0.75, 0.28, 0.3
+_HMC_ACCEPTANCE, _WALK_ACCEPTANCE, _SHIFT_ACCEPTANCE, _SLOW_ACCEPTANCE = 0.75, 0.28, 0.3, 0.45
 # In a funnel's neck no trajectory succeeds, which must not shrink a step whose axes are known.
 _SHORTEST_LEAPFROG = 0.3
 _CURVATURES, _SWEEPS_BETWEEN_CURVATURES = 6, 8
-_SHIFT_SPREAD = 0.6  # of the logarithm of its length
+_SHIFT_SPREAD, _SLOW_SPREAD = 0.6, 0.3  # of the logarithm of a shift's length
 
 
 class Sweeps:
@@ -38,8 +37,10 @@ class Sweeps:
         draws: int = 0,
         visits: int = 0,
     ) -> None:
-        self._continued, self._effort = proposals is not None, Effort.of(densities.people)
+        self._continued = proposals is not None
         proposals = proposals or Proposals.untuned(densities, start[0])
+        self._effort = proposals.effort
+        self._headings = rng.choice([-1.0, 1.0], len(proposals.slow_axes))
         self.chain, self.seen = Chain(densities, proposals, *start, rng), Seen()
         self.tuner = Tuner(self.chain, self.seen, tune, self._continued) if tune else None
         met = (tune * self._continued + draws) * (len(_EXPLORING_POWERS) + self._effort.walks)
@@ -57,10 +58,13 @@ class Sweeps:
         settled = not self.tuner or self.tuner.population_may_move
         collapsing = settled and len(chain.proposals.hmc_axes) > 0 and effort.leapfrogs > 0
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            pool = chain.draw_pool(effort.candidates)
-            if collapsing:
-                self._collapsed_hmc(pool)
-            jumped = chain.resample(pool)
+            for cycle in range(effort.cycles):
+                if cycle and settled:
+                    self._shift_along_slow_axes()
+                pool = chain.draw_pool(effort.candidates)
+                if collapsing:
+                    self._collapsed_hmc(pool)
+                jumped = chain.resample(pool)
             self._walk_and_learn(pool)
             for _ in range(effort.redraws and effort.redraws + wide):
                 chain.redraw()
@@ -73,6 +77,7 @@ class Sweeps:
                 self._lattice_hmc()
             if settled and len(chain.common):
                 self._shift_population()
+                self._shift_along_slow_axes()
             if self.tuner:
                 self.tuner.end_sweep()
             if self._done in self._probes:
@@ -130,24 +135,38 @@ class Sweeps:
         rng = self.chain.rng
         rng.shuffle(order)
         spread, sign = rng.standard_normal((2, len(order), 1))
-        lengths = np.copysign(np.exp(_SHIFT_SPREAD * spread), sign)
-        return self.chain.non_centred(lengths * axes[order], trust) - _SHIFT_ACCEPTANCE
+        shifts, each = np.exp(_SHIFT_SPREAD * spread) * axes[order], list(range(len(order)))
+        return self.chain.non_centred(shifts, each, np.sign(sign), trust) - _SHIFT_ACCEPTANCE
+
+    def _turns(self, rates: Floats) -> list[int]:
+        """Each axis, on average as often as its rate says."""
+        counts = (rates + self.chain.rng.random(len(rates))).astype(int)
+        return list(np.arange(len(rates)).repeat(counts).tolist())
 
     def _shift_population(self) -> None:
-        fit, rng, effort = self.chain.proposals, self.chain.rng, self._effort
-        size = len(fit.shift_rates)
+        fit, rng = self.chain.proposals, self.chain.rng
         rigid: list[int] = []
         partial: list[int] = []
-        for axis, count in enumerate((fit.shift_rates + rng.random(size)).astype(int).tolist()):
-            for _ in range(count):
-                (rigid if rng.random() < effort.rigid_share else partial).append(axis)
-        partial += [*range(size, size + len(fit.compensated_axes))] * effort.compensated_shifts
+        for axis in self._turns(fit.shift_rates):
+            (rigid if rng.random() < self._effort.rigid_share else partial).append(axis)
         if rigid:
             self._shift_along(np.diag(np.linalg.norm(fit.shift_axes, axis=0)), rigid, 0.0)
         if partial:
-            axes = np.concatenate([fit.shift_axes, fit.compensated_axes]) * fit.shift_steps[:, None]
-            surplus = self._shift_along(axes, partial, 1.0)
-            if self.tuner:
-                # Several tries of one axis count as one surer try, so that steps do not overshoot.
-                sums, tries = (np.bincount(partial, x, len(axes)) for x in (surplus, None))
-                fit.shift_steps = self.tuner.adapt(fit.shift_steps, sums / np.sqrt(tries.clip(1)))
+            surplus = self._shift_along(fit.shift_axes * fit.shift_steps[:, None], partial, 1.0)
+            fit.shift_steps = self._adapted(fit.shift_steps, partial, surplus)
+
+    def _shift_along_slow_axes(self) -> None:
+        fit, rng = self.chain.proposals, self.chain.rng
+        if order := self._turns(fit.slow_rates):
+            rng.shuffle(order)
+            lengths = fit.slow_steps[order] * np.exp(_SLOW_SPREAD * rng.standard_normal(len(order)))
+            shifts = lengths[:, None] * fit.slow_axes[order]
+            chances = self.chain.non_centred(shifts, order, self._headings, 1.0)
+            fit.slow_steps = self._adapted(fit.slow_steps, order, chances - _SLOW_ACCEPTANCE)
+
+    def _adapted(self, steps: Floats, tried: list[int], surplus: Floats) -> Floats:
+        if not self.tuner:
+            return steps
+        # Several tries of one axis count as one surer try, so that steps do not overshoot.
+        sums, tries = (np.bincount(tried, x, len(steps)) for x in (surplus, None))
+        return np.asarray(self.tuner.adapt(steps, sums / np.sqrt(tries.clip(1))))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayescov.sampler.step.effort import Effort
 from bayescov.sampler.step.moves import Chain
+from bayescov.sampler.step.slow_axes import fit_slow_axes
 from bayescov.sampler.step.tempering import temper
 from bayescov.solver import Floats
 from bayescov.support.thinning import evenly
@@ -57,10 +57,8 @@ class Tuner:
 
     def __init__(self, chain: Chain, seen: Seen, sweeps: int, only_steps: bool) -> None:
         self._chain, self._seen, self._done = chain, seen, 0
-        self._effort, windows = Effort.of(len(chain.own)), {} if only_steps else _WINDOWS
+        self._effort, windows = chain.proposals.effort, {} if only_steps else _WINDOWS
         self._ends = {max(1, round(end * sweeps)): tempering for end, tempering in windows.items()}
-        if only_steps:
-            self._compensate_shared()
         self._open_window()
 
     def _open_window(self) -> None:
@@ -88,22 +86,11 @@ class Tuner:
             if len(self._seen.gradients) >= FEWEST_GRADIENTS:
                 fit.fit_hmc(np.array(self._seen.gradients))
                 fit.fit_shifts(chain.densities.unlogged(np.array(self._commons))[None])
-                fit.shift_steps[: len(chain.common)] = 1.0
+                fit.shift_steps[:] = 1.0
+                if len(self._probes) > chain.own.shape[1]:
+                    fit_slow_axes(fit, chain.densities, chain.common, self._probes)
             self._seen.gradients.clear()
             self._open_window()
-
-    def _compensate_shared(self) -> None:
-        fit, densities, common = self._chain.proposals, self._chain.densities, self._chain.common
-        if not len(densities.shared):
-            return
-        shape, axes = fit.pull.shape, np.eye(len(common))
-        by_common = densities.populations(common + axes)[1] - self._chain.population.mean
-        by_common = np.broadcast_to(by_common, (len(axes), *shape)).reshape(len(axes), -1)
-        exchange = fit.exchange.reshape(fit.pull.size, -1)
-        singly = axes[densities.shared] - np.linalg.lstsq(by_common.T, exchange)[0].T
-        # Shared variables can trade off, as escape and infectivity do, along a very thin ridge.
-        strengths, directions = np.linalg.eigh(fit.information)
-        fit.compensated_axes = (directions / np.sqrt(strengths.clip(0) + 1)).T @ singly
 
     def _refit_people(self) -> None:
         chain, seen = self._chain, self._seen
@@ -112,7 +99,6 @@ class Tuner:
         _, mean, covariance = (values.mean(axis=0) for values in densities.populations(recent))
         if len(self._probes) > chain.own.shape[1]:
             fit.fit_likelihoods(np.array(self._probes), covariance.mean(axis=0))
-            self._compensate_shared()
         if (tempering := self._ends[self._done]) is not None:
             states = temper(
                 partial(densities.likelihoods, chain.common),
