@@ -92,23 +92,25 @@ class Infections:
     def log10_curves_since_infection(self, days: Floats) -> Floats:
         return self.log10_curves(self[INFECTION_DAY][..., None] + days)
 
-    def read(self, text: str, visits: Visits, log10_load: Array) -> Array:
-        """An expression in the load, the states and the values, at each visit.
+    def state(self, name: str, visits: Visits) -> Array:
+        return self.ode.state(name, self.xp, self.values, visits, self.events)
+
+    def read(self, text: str, person: Integers, log10_load: Array, states: Values) -> Array:
+        """An expression in the load, the `states` and the values, at visits of these people.
 
         It is infinite where a solve failed, or where the expression has no value.
         """
         xp = self.xp
-        states = getattr(self.curve.system, "states", ())
         failed = xp.isinf(log10_load)
         known = {}
         for name in sorted(self.curve.system.sources(text)):
             if name == LOAD:
                 known[name] = xp.exp10(log10_load)
             elif name in states:
-                known[name] = self.ode.state(name, xp, self.values, visits, self.events)
+                known[name] = states[name]
                 failed = failed | xp.isinf(known[name])
             else:
-                known[name] = self[name][..., visits.person]
+                known[name] = self[name][..., person]
         with np.errstate(all="ignore"):
             value = self.curve.value_of(text, known, xp)
         return xp.where(failed | xp.isnan(value), np.inf, value)

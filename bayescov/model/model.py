@@ -172,7 +172,7 @@ class Model:
         return {output.name: output.planned(visits) for output in self.outputs}
 
     def loads(self, infections: Infections, study: Study) -> dict[str, list[Array]]:
-        """The log10 loads that each output reads, from one solve."""
+        """The log10 loads and the states that each output reads, all solved at the same visits."""
         asked = [(one.name, days) for one in self.outputs for days in one.days_read()]
         if asked == [(SWABS, 0.0)] and "edges" in (swabs := study[SWABS]):
             visits = Visits(swabs["person"], swabs["time"], swabs["edges"])
@@ -187,6 +187,10 @@ class Model:
         loads: dict[str, list[Array]] = {output.name: [] for output in self.outputs}
         for (name, _), own in zip(asked, rows, strict=True):
             loads[name].append(solved[..., own])
+        for output in (one for one in self.outputs if one.states_read()):
+            own = rows[asked.index((output.name, 0.0))]
+            states = (infections.state(name, visits) for name in output.states_read())
+            loads[output.name] += [state[..., own] for state in states]
         return loads
 
     def laws(self, infections: Infections, study: Study) -> dict[str, Law]:

@@ -26,7 +26,9 @@ def measured_curves(output: Measurement, infections: Infections, times: Floats) 
     `times` are as for `Infections.log10_curves`, and so is the shape.
     """
     visits = infections.grid(times)
-    expected = output.expected(infections, output.planned(visits), infections.log10_loads(visits))
+    states = (infections.state(name, visits) for name in output.states)
+    loads = infections.log10_loads(visits), *states
+    expected = output.expected(infections, output.planned(visits), *loads)
     reported, _ = SwabNoise(output.assay, output.settings).report(
         expected, np.array(output.assay.limit)
     )

@@ -58,7 +58,7 @@ def sample_posterior(
 ) -> Samples:
     model = Model.of(cohort, settings)
     layout = Layout(pymc_model(model))
-    history, effort = History(layout), Effort.of(len(cohort.ids))
+    history = History(layout)
     draws = sampling.draws or (_ROUGH_DRAWS if sampling.rough else DEFAULT_DRAWS)
     if sampling.sampler == "nuts":
         tune, chains = min(_NUTS_TUNE, max(draws, 100)), range(sampling.chains)
@@ -69,7 +69,9 @@ def sample_posterior(
     rng = np.random.default_rng(sampling.seed)
     points = [layout.start(starting_point(model, rng)) for _ in range(sampling.chains)]
     starts = [{"common": common, "own": own} for common, own in points]
-    ensemble = Ensemble(layout.densities(), starts, sampling.seed, jobs)
+    densities = layout.densities()
+    effort = Effort.of(len(cohort.ids), shared=len(densities.shared) > 0)
+    ensemble = Ensemble(densities, starts, sampling.seed, jobs)
     ensemble.advance(1, "Tuning chains", min(_TUNE, max(draws, 50)))
     for _ in range((sampling.chains > 1) * effort.rounds_together):
         ensemble.advance(1, "Tuning chains together", min(_TUNE_TOGETHER, max(draws, 10)))

@@ -1,6 +1,7 @@
 """Solving one cohort again and again, for several sets of parameters at a time."""
 
 import re
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -38,47 +39,63 @@ def _repeated(edges: Integers, copies: int) -> Integers:
     return np.append(0, np.tile(np.diff(edges), copies).cumsum())
 
 
+@dataclass(eq=False)
 class BatchedSolve:
     """`solver`'s loads, from parameters (set, person, parameter) and times (set, swab).
 
-    With `single` precision twice as many people are solved at once, and rounding stays far below
-    the tolerance. Whoever fails in it, or has too little virus for it, is solved again in double.
+    The result has a row for each swab of each set, with the load and then the `further` sums of
+    states. With `single` precision twice as many people are solved at once, and rounding stays far
+    below the tolerance. Whoever fails in it, or has too little virus for it, is solved again in
+    double.
     """
 
-    def __init__(self, solver: LoadSolver, edges: Integers, events: Events, single: bool) -> None:
-        self._problem = solver, edges, events, single and suits_single_precision(solver.system)
-        self._prepared: dict[int, tuple[Any, ...]] = {}
+    solver: LoadSolver
+    edges: Integers
+    events: Events
+    single: bool
+    further: tuple[tuple[str, ...], ...] = ()
+
+    def __post_init__(self) -> None:
+        self.single = self.single and suits_single_precision(self.solver.system)
+        self._handles: dict[bool, Integers] = {}
+        self._fixed = np.array(self.solver.fixed, dtype=float)
+        self._repeats: dict[int, tuple[Integers, Events]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return BatchedSolve, self._problem  # a kernel's address holds only in one process
+        # A kernel's address holds only in one process.
+        return BatchedSolve, tuple(getattr(self, one.name) for one in fields(self))
 
     def in_double(self) -> "BatchedSolve":
-        return BatchedSolve(*self._problem[:3], single=False)
+        return replace(self, single=False)
 
-    def _prepare(self, sets: int) -> tuple[Any, ...]:
-        solver, edges, events, single = self._problem
-        eventful = events.present
-        rows, event_edges = events.repeated(sets)
-        return (
-            load_kernel(
-                KernelSpec(solver.system, solver.varying, "value", eventful, single)
-            ).handle,
-            np.array(solver.fixed, dtype=float),
-            _repeated(edges, sets),
-            Events(np.array(rows, dtype=float), np.array(event_edges, dtype=np.int64)),
+    def _solved(
+        self, single: bool, people: Floats, times: Floats, edges: Integers, events: Events
+    ) -> tuple[Floats, Integers]:
+        """The loads, and who failed."""
+        solver = self.solver
+        if single not in self._handles:
+            kind = self.events.present, single, self.further
+            spec = KernelSpec(solver.system, solver.varying, "value", *kind)
+            self._handles[single] = load_kernel(spec).handle
+        rounded = times.astype(np.float32) if single else times
+        effort = solver.tolerance, FIT_STEPS_PER_DAY
+        loads, status = driver(single)(
+            self._handles[single], people, self._fixed, rounded, edges, *events, *effort
         )
+        return loads, status.nonzero()[0]
 
     def __call__(self, parameters: Floats, times: Floats) -> Floats:
-        if len(times) not in self._prepared:
-            self._prepared[len(times)] = self._prepare(len(times))
-        solver, _, _, single = self._problem
-        handle, fixed, edges, events = self._prepared[len(times)]
+        if (sets := len(times)) not in self._repeats:
+            rows, event_edges = self.events.repeated(sets)
+            events = Events(np.array(rows, dtype=float), np.array(event_edges, dtype=np.int64))
+            self._repeats[sets] = _repeated(self.edges, sets), events
+        edges, events = self._repeats[sets]
         people, times = parameters.reshape(-1, parameters.shape[2]), times.ravel()
-        rounded = times.astype(np.float32) if single else times
-        loads, status = driver(single)(
-            handle, people, fixed, rounded, edges, *events, solver.tolerance, FIT_STEPS_PER_DAY
-        )
-        if single and len(again := status.nonzero()[0]):
-            rows, edges = rows_of(again, edges)
-            loads[rows] = solver(people[again], times[rows], edges, events=events.of_people(again))
+        loads, failed = self._solved(self.single, people, times, edges, events)
+        if self.single and len(failed):
+            rows, edges = rows_of(failed, edges)
+            again = people[failed], times[rows], edges, events.of_people(failed)
+            loads[rows], failed = self._solved(False, *again)
+        if len(failed):
+            loads[np.isinf(loads[:, 0])] = np.inf
         return loads

@@ -61,7 +61,7 @@ class Kernel:
 
     def __init__(self, spec: KernelSpec) -> None:
         identity = [spec.system.model_dump(), spec.varying, spec.mode, spec.eventful, spec.single]
-        identity += [_processor()]
+        identity += [spec.further, _processor()]
         identity += [source_digest(*_SOURCES), llvmlite.__version__, llvm.get_process_triple()]
         self.symbol = "bayescov_" + hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:32]
         code = _machine_code(spec, self.symbol)

@@ -41,6 +41,7 @@ class KernelSpec:
     mode: Literal["value", "gradient", "states"]
     eventful: bool = False
     single: bool = False  # precision
+    further: tuple[tuple[str, ...], ...] = ()  # sums of states that "value" returns too
 
     @property
     def fixed(self) -> tuple[str, ...]:
@@ -54,4 +55,5 @@ class KernelSpec:
         if self.mode == "states":
             return [[i] for i in range(width)]
         blocks = range(1 + len(self.varying) * (self.mode == "gradient"))
-        return [[states.index(n) + b * width for n in self.system.measured] for b in blocks]
+        load = [[states.index(n) + b * width for n in self.system.measured] for b in blocks]
+        return load + [[states.index(n) for n in names] for names in self.further]

@@ -63,8 +63,8 @@ class Continuous(Output):
         return self.settings if isinstance(self.settings, PopulationNoise) else None
 
     @abstractmethod
-    def expected(self, infections: Infections, results: Results, log10_load: Array) -> Array:
-        """The noise-free value of each result."""
+    def expected(self, infections: Infections, results: Results, *loads: Array) -> Array:
+        """The noise-free value of each result, from the `loads` of `law`."""
 
     def _log_sigma(self, variables: Variables, prior: LogNormal) -> Array:
         typical = np.log(prior.median * self.fitted_noise_unit)
@@ -119,7 +119,7 @@ class Continuous(Output):
             xp=infections.xp,
             assay=self.assay,
             settings=self.settings,
-            expected=self.expected(infections, own, loads[0]),
+            expected=self.expected(infections, own, *loads),
             sigma=by_result("sigma"),
             censored=own["censored"],
             limit=own["limit"],

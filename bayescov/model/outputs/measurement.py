@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from bayescov.cohort import SATURATED, Assay, Cohort
 from bayescov.model.arrays import LN_10, Array
-from bayescov.model.curves import SMALLEST_LOAD, Visits
+from bayescov.model.curves import SMALLEST_LOAD
 from bayescov.model.infections import LOAD, Infections
 from bayescov.model.outputs.continuous import Continuous, PopulationNoise
 from bayescov.model.outputs.output import Output, OutputSettings, Results
@@ -75,6 +75,8 @@ class MeasurementSettings(OutputSettings):
         return settings
 
     def outputs(self, name: str, cohort: Cohort, settings: "HierarchicalSettings") -> list[Output]:
+        system = settings.curve().system
+        states = system.sources(self.expression) & set(getattr(system, "states", ()))
         measurement = Measurement(
             name=name,
             dim=f"{name}_measurement",
@@ -82,6 +84,7 @@ class MeasurementSettings(OutputSettings):
             settings=self.noise,
             assay=self.assay(name, cohort),
             table=self,
+            states=tuple(sorted(states)),
             unit=cohort.units.get(name, ""),
         )
         return [measurement]
@@ -148,6 +151,7 @@ class Measurement(Continuous):
     name: str
     dim: str
     table: MeasurementSettings
+    states: tuple[str, ...]  # that its expression names
     unit: str  # of the fitted data
 
     @property
@@ -174,10 +178,13 @@ class Measurement(Continuous):
             measurements.loc[self.rows(cohort).index, column] = results[column]
         return replace(cohort, measurements=measurements)
 
-    def expected(self, infections: Infections, results: Results, log10_load: Array) -> Array:
+    def states_read(self) -> tuple[str, ...]:
+        return self.states
+
+    def expected(self, infections: Infections, results: Results, *loads: Array) -> Array:
         xp = infections.xp
-        visits = Visits.of(results["person"], results["time"], infections.count)
-        quantity = infections.read(self.table.expression, visits, log10_load)
+        states = dict(zip(self.states, loads[1:], strict=True))
+        quantity = infections.read(self.table.expression, results["person"], loads[0], states)
         if self.table.scale == "linear":
             return quantity
         return self.assay.value(xp.log(xp.maximum(quantity, SMALLEST_LOAD)) / LN_10)

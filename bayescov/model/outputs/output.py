@@ -85,9 +85,16 @@ class Output(Part, ABC):
         """It reads the load so many days after each result."""
         return (0.0,)
 
+    def states_read(self) -> tuple[str, ...]:
+        """It reads these states of the equations at each result."""
+        return ()
+
     @abstractmethod
     def law(self, infections: Infections, results: Mapping[str, Results], *loads: Array) -> Law:
-        """`results` are every output's, by name. `loads` are in log10, for each of `days_read`."""
+        """`results` are every output's, by name.
+
+        `loads` are the log10 load for each of `days_read`, and then each of `states_read`.
+        """
 
     def data_names(self) -> dict[str, str]:
         """The columns that the PyMC model holds as data, and their names there."""

@@ -100,7 +100,8 @@ class Rna(Continuous):
         swabs = cohort.swabs.assign(value=results["value"], censored=results["censored"])
         return replace(cohort, swabs=swabs)
 
-    def expected(self, infections: Infections, results: Results, log10_load: Array) -> Array:
+    def expected(self, infections: Infections, results: Results, *loads: Array) -> Array:
+        (log10_load,) = loads
         if self.usual_gene is not None:
             effect = infections[CONTROL_GENE][..., results["person"]]
             log10_load = log10_load + effect * results[CONTROL_GENE]

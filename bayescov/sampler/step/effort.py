@@ -1,7 +1,10 @@
 """Every choice that depends on the size of the cohort, or on whether it shares variables."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
+
+from bayescov.solver import Floats
 
 _SMALL_COHORT, _MIDDLING_COHORT, _LARGE_COHORT, _HUGE_COHORT = 20, 150, 500, 1000  # people
 
@@ -23,9 +26,10 @@ class Effort:
     most_shifts: float = 24  # in all directions
     rigid_share: float = 0.2
     # With shared variables, the pool and shifts along the slow axes take turns in several cycles.
-    cycles: int = 1
-    slowness_a_shift: float = 5
-    most_slow_shifts: float = 12  # in a cycle
+    most_cycles: int = 1
+    slowness_a_cycle: float = 3.5
+    slowness_a_shift: float = 2.5  # in a sweep
+    most_slow_shifts: float = 22
     # Tuning and stopping.
     particle_share: float = 1.0
     rounds_together: int = 1
@@ -38,11 +42,28 @@ class Effort:
         if not shared:
             return effort
         if people <= _SMALL_COHORT:
-            return replace(effort, slowness_a_shift=1.5, most_slow_shifts=24)
+            return replace(effort, slowness_a_shift=1.5)
         if people > _HUGE_COHORT:
             return replace(effort, most_slow_shifts=8)
         # A shared variable moves only as far as the people let it, so they are renewed more often.
-        return replace(effort, cycles=2, candidates=4, walks=1, least_rate=0.02, most_shifts=2)
+        return replace(
+            effort,
+            most_cycles=3,
+            candidates=4,
+            walks=1,
+            least_rate=0.02,
+            most_shifts=2,
+            rounds_together=max(effort.rounds_together, 2),
+        )
+
+    def cycles(self, slowness: Floats) -> int:
+        wanted = math.ceil(slowness.max(initial=1) / self.slowness_a_cycle)
+        return min(wanted, self.most_cycles)
+
+    def slow_rates(self, slowness: Floats) -> Floats:
+        """Shifts along each slow axis in one cycle."""
+        rates = (slowness / self.slowness_a_shift).clip(max=self.most_slow_shifts / 2)
+        return rates / max(1.0, rates.sum() / self.most_slow_shifts) / self.cycles(slowness)
 
     @classmethod
     def _without_shared(cls, people: int) -> Self:

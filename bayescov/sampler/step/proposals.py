@@ -28,7 +28,7 @@ _BORROWED, _BORROWED_SHARE, _BORROWED_BLUR = 5, 0.06, 0.2
 _OWN = slice(1, 1 + COMPONENTS)
 _MARGIN = 0.15  # of the range that anyone has explored
 _LEAST_CURVATURE = 0.01
-_FIRST_SHIFT_RATE = 0.5
+_FIRST_SHIFT_RATE, _FIRST_SLOWNESS = 0.5, 3.0
 # Few enough that the arrays of a fit stay in the processor's cache.
 _PEOPLE_AT_ONCE = 8
 
@@ -59,7 +59,7 @@ class Proposals:
     shift_steps: Floats
     # The same along the axes of `slow_axes.py`; there are none without shared variables.
     slow_axes: Floats
-    slow_rates: Floats  # in each of a sweep's cycles
+    slowness: Floats
     slow_steps: Floats
     vaguest: Integers  # the one own variable that the swabs say least about
     lattice_axes: Floats  # for HMC over a lattice along it
@@ -89,7 +89,7 @@ class Proposals:
             shift_rates=np.full(len(common), _FIRST_SHIFT_RATE),
             shift_steps=np.full(len(common), 0.2),
             slow_axes=unlogged[:slow],
-            slow_rates=np.isin(np.arange(slow), shared).astype(float),
+            slowness=np.isin(np.arange(slow), shared) * _FIRST_SLOWNESS,
             slow_steps=np.ones(slow),
             vaguest=np.array(0),
             lattice_axes=np.delete(axes, shared, axis=0).copy(order="C"),

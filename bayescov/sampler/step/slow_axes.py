@@ -70,8 +70,6 @@ def fit_slow_axes(
         return
     some = np.array(evenly(probes, max(_PERSON_PROBES // densities.people, _FEWEST_PROBES)))
     strengths, turn = np.linalg.eigh(resistance(proposals, densities, common, some))
-    slowness, effort = 1 + strengths[::-1].clip(0), proposals.effort
-    proposals.slow_axes = (turn[:, ::-1] / np.sqrt(slowness)).T @ proposals.shift_axes
-    rates = (slowness / effort.slowness_a_shift).clip(max=effort.most_slow_shifts / 3)
-    proposals.slow_rates = rates * min(1.0, effort.most_slow_shifts / rates.sum())
-    proposals.slow_steps = np.full(len(slowness), _FIRST_STEP)
+    proposals.slowness = 1 + strengths[::-1].clip(0)
+    proposals.slow_axes = (turn[:, ::-1] / np.sqrt(proposals.slowness)).T @ proposals.shift_axes
+    proposals.slow_steps = np.full(len(common), _FIRST_STEP)

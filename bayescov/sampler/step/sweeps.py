@@ -58,7 +58,7 @@ class Sweeps:
         settled = not self.tuner or self.tuner.population_may_move
         collapsing = settled and len(chain.proposals.hmc_axes) > 0 and effort.leapfrogs > 0
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            for cycle in range(effort.cycles):
+            for cycle in range(effort.cycles(chain.proposals.slowness)):
                 if cycle and settled:
                     self._shift_along_slow_axes()
                 pool = chain.draw_pool(effort.candidates)
@@ -157,7 +157,7 @@ class Sweeps:
 
     def _shift_along_slow_axes(self) -> None:
         fit, rng = self.chain.proposals, self.chain.rng
-        if order := self._turns(fit.slow_rates):
+        if order := self._turns(self._effort.slow_rates(fit.slowness)):
             rng.shuffle(order)
             lengths = fit.slow_steps[order] * np.exp(_SLOW_SPREAD * rng.standard_normal(len(order)))
             shifts = lengths[:, None] * fit.slow_axes[order]

@@ -1,7 +1,7 @@
 """Recording a PyTensor graph. Its data count as constants, so a tape serves one cohort."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from pkgutil import resolve_name
 from typing import Any
@@ -23,7 +23,7 @@ from bayescov.sampler.tape import player as op
 from bayescov.sampler.tape.compiled import compiled_tape
 from bayescov.sampler.tape.recorder import ONE, ZERO, Recorder
 from bayescov.sampler.tape.tape import Tape
-from bayescov.solver import NO_EVENTS, Events, Integers
+from bayescov.solver import NO_EVENTS, Events, Integers, LoadSolver
 from bayescov.solver.batches import BatchedSolve
 from bayescov.solver.op import CohortSolve
 
@@ -78,10 +78,15 @@ def _ufunc(scalar: Any) -> Callable[..., Any] | None:
     return name and resolve_name(name if "." in name else f"numpy.{name}")
 
 
+def _whatever_measured(solver: LoadSolver) -> LoadSolver:
+    return replace(solver, system=solver.system.extended(measured=("V",)))
+
+
 class _Tracer:
     def __init__(self, shapes: Mapping[Variable, tuple[int, ...]]) -> None:
         self.recorder = Recorder()
         self._solves: dict[Any, BatchedSolve] = {}
+        self._siblings: dict[LoadSolver, list[LoadSolver]] = {}
         self._values: dict[Variable, Any] = {
             variable: _Slots(self.recorder.input(shape)) for variable, shape in shapes.items()
         }
@@ -97,7 +102,10 @@ class _Tracer:
         return value.numbers if isinstance(value, _Slots) else self.recorder.constant(value)
 
     def follow(self, outputs: Sequence[Variable]) -> list[Any]:
-        for node in toposort(outputs, blockers=list(self._values)):
+        nodes = list(toposort(outputs, blockers=list(self._values)))
+        for solver in dict.fromkeys(n.op.solver for n in nodes if isinstance(n.op, CohortSolve)):
+            self._siblings.setdefault(_whatever_measured(solver), []).append(solver)
+        for node in nodes:
             self._values.update(zip(node.outputs, self._results(node), strict=False))
         return [self.value(output) for output in outputs]
 
@@ -157,12 +165,7 @@ class _Tracer:
         if changing:
             return self._changed(kind, arrays[0], arrays[1], fixed)
         if isinstance(kind, CohortSolve):
-            # PyMC copies the graph for each observed variable; one solve serves them all.
-            solve = self._solves.setdefault(
-                (kind.solver, *(np.asarray(value).tobytes() for value in fixed)),
-                BatchedSolve(kind.solver, fixed[0], Events(*fixed[1:] or NO_EVENTS), single=True),
-            )
-            return self.recorder.call(solve, arrays, arrays[1].shape)
+            return self._solved(kind.solver, arrays, fixed)
         if isinstance(kind, basic.Alloc):
             return np.broadcast_to(arrays[0], tuple(map(int, fixed)))
         if isinstance(kind, basic.ScalarFromTensor):
@@ -170,6 +173,17 @@ class _Tracer:
         if isinstance(kind, _REARRANGING):
             return _performed(node, [*arrays, *fixed])[0]
         raise _UntraceableError
+
+    def _solved(self, solver: LoadSolver, arrays: list[Integers], fixed: list[Any]) -> Integers:
+        """One solve serves every copy of the graph, and every state that is read from it."""
+        siblings = self._siblings[_whatever_measured(solver)]
+        further = tuple(one.system.measured for one in siblings[1:])
+        solve = self._solves.setdefault(
+            (siblings[0], *(np.asarray(value).tobytes() for value in fixed)),
+            BatchedSolve(siblings[0], fixed[0], Events(*fixed[1:] or NO_EVENTS), True, further),
+        )
+        solved = self.recorder.call(solve, arrays, (*arrays[1].shape, len(siblings)))
+        return solved[..., siblings.index(solver)]
 
     def _elementwise(self, node: Apply, values: list[Any]) -> Any:
         scalar, apply = node.op.scalar_op, self.recorder.apply
