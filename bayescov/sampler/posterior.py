@@ -79,9 +79,23 @@ def sample_posterior(
     if sampling.draws is not None or sampling.chains == 1:
         return _assemble(history, draws, range(draws), jobs)
 
-    everyone = effort.waits_for_everyone and not (sampling.rough or sampling.arm)
     most = _MOST_ROUGH_SWEEPS if sampling.rough else _MOST_SWEEPS
-    most, edges = min(most, _MOST_PERSON_SWEEPS // len(cohort.ids)), [0, draws]
+    most = min(most, _MOST_PERSON_SWEEPS // len(cohort.ids))
+    everyone = effort.waits_for_everyone and sampling.reports_people
+    return _until_converged(ensemble, history, sampling, draws, most, everyone, jobs)
+
+
+def _until_converged(
+    ensemble: Ensemble,
+    history: History,
+    sampling: Sampling,
+    draws: int,
+    most: int,
+    everyone: bool,
+    jobs: Jobs,
+) -> Samples:
+    """Chains that have made `draws` sweeps go on, to `most`; people converge too if `everyone`."""
+    edges = [0, draws]
     restarted: set[int] = set()
     while True:
         trials, sweeps = [], edges[-1]
@@ -93,7 +107,7 @@ def sample_posterior(
             history.stretches += ensemble.advance(draws, "Restarting trapped chains", _RETUNE)
             edges = [sweeps, sweeps + draws]
             continue
-        for kept in _choices_to_keep(history, edges, draws, not (sampling.rough or sampling.arm)):
+        for kept in _choices_to_keep(history, edges, draws, sampling.reports_people):
             table = diagnose(history.draws(draws, kept, everyone), jobs)
             if sampling.arm:
                 table = of_arm(table, sampling.arm)

@@ -23,3 +23,7 @@ class Sampling:
         for name, least in (("seed", 0), ("draws", 1), ("chains", 1)):
             if (value := getattr(self, name)) is not None and value < least:
                 raise InputError(f"{name} must be at least {least}, not {value}.")
+
+    @property
+    def reports_people(self) -> bool:
+        return not (self.rough or self.arm)

@@ -20,6 +20,7 @@ from bayescov.cohort import NEGATIVE, SATURATED
 from bayescov.evaluation.folds import from_first_positive
 from bayescov.model.drawing import population_only
 from bayescov.model.files import merged, parse_settings, read_settings
+from bayescov.model.graph import pymc_model
 from bayescov.prediction import importance
 from bayescov.prediction.measurements import measured_curves
 from bayescov.prediction.newcomers import Population
@@ -27,6 +28,8 @@ from bayescov.prediction.people import fitted_infections
 from bayescov.prediction.regression import regression_draws
 from bayescov.run import save_run
 from bayescov.run.run import model_of
+from bayescov.sampler.step.layout import Layout
+from bayescov.solver.batches import BatchedSolve
 
 
 def changed(case, **changes):
@@ -117,6 +120,15 @@ def test_a_failed_solve_is_never_a_fit():
     people = model.infections(model.cohort, draws).with_values({"p_V": np.nan})
     alone = model.with_outputs("antibody")
     assert (alone.log_likelihood(people, alone.observed(model.cohort))[:, :-1] == -np.inf).all()
+
+
+def test_the_sampler_reads_the_load_and_the_titre_from_one_solve():
+    model, _ = study("antibody")
+    calls = Layout(pymc_model(model)).densities().data.calls
+    (solve,) = (call.function for call in calls if isinstance(call.function, BatchedSolve))
+    assert {solve.solver.system.measured, *solve.further} == {("V", "W"), ("A",)}
+    parameters = np.full((1, len(solve.edges) - 1, len(solve.solver.varying)), np.nan)
+    assert np.isposinf(solve(parameters, np.ones((1, solve.edges[-1])))).all()
 
 
 def test_measurements_move_with_their_swabs():

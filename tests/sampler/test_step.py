@@ -13,6 +13,8 @@ from bayescov.sampler.step.learning import fit_likelihoods
 from bayescov.sampler.step.mixture import Mixture
 from bayescov.sampler.step.moves import Chain
 from bayescov.sampler.step.proposals import Proposals
+from bayescov.sampler.step.slow_axes import fit_slow_axes
+from bayescov.sampler.step.tuning import probe
 
 SQUARES = np.array([4.0, 1.0, 6.25, 2.25])
 NOISE = 0.5
@@ -174,6 +176,29 @@ def test_a_quadratic_likelihood_is_recovered_from_its_slopes():
     probes[7, -1] = -3e9  # a nudge of the shared variable alone crossed a cliff
     for value, before in zip(fit_likelihoods(probes[None], 2, spread), found, strict=True):
         np.testing.assert_allclose(value, before, rtol=0.2)
+
+
+def test_the_slow_axis_is_the_one_that_peoples_data_resist():
+    people, noise = 200, 0.5
+    with pm.Model(coords={"individual": range(people)}) as model:
+        x = pm.Normal("x", pm.Normal("mean"), dims="individual")
+        pm.Normal("y", x + pm.Normal("gain"), noise, observed=np.zeros(people), dims="individual")
+    densities, rng = Layout(model).densities(), np.random.default_rng(0)
+    common, variance = np.zeros(2), 1 / (1 + noise**-2)
+    proposals = Proposals.untuned(densities, common)
+    states = rng.normal(0, np.sqrt(variance), (40, people, 1))
+    probes = [probe(Chain(densities, proposals, common, own, rng)) for own in states]
+
+    # Untuned, people follow the mean rigidly, so their data see only the sum of the two.
+    fit_slow_axes(proposals, densities, common, probes)
+    np.testing.assert_allclose(proposals.slowness, [1 + 2 * variance / noise**4, 1], rtol=0.05)
+    slow, free = proposals.slow_axes
+    assert (slow[0] / slow[1], free[0] / free[1]) == pytest.approx((1, -1), abs=0.001)
+
+    # Their likelihoods are quadratic, so once those are known, they follow exactly.
+    proposals.fit_likelihoods(np.array(probes), np.eye(1))
+    fit_slow_axes(proposals, densities, common, probes)
+    assert proposals.slowness.max() < 1.1
 
 
 def test_one_persons_remote_explanation_is_proposed_to_everyone():

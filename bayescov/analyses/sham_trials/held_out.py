@@ -8,7 +8,7 @@ import pandas as pd
 from bayescov.analyses.sham_trials.regression import regression_forecast
 from bayescov.cohort import Cohort
 from bayescov.evaluation.folds import fit_without, mean_by_swab, reliability
-from bayescov.evaluation.scores import outcome_of, score_swabs
+from bayescov.evaluation.scores import SCORES, outcome_of, score_swabs
 from bayescov.model.parts.treatment import trial_days
 from bayescov.model.settings import HierarchicalSettings
 from bayescov.prediction.coming import coming_results
@@ -21,7 +21,7 @@ from bayescov.support.errors import InputError
 from bayescov.support.jobs import Arrays, Jobs
 
 MODEL, REGRESSION = "model", "regression"
-_SCORES = {"crps": "CRPS", "log_score": "log score", "covered": f"{INTERVAL:.0%} coverage"}
+_SCORES = {name: SCORES[name] for name in ("crps", "log_score", "covered")}
 _COVERAGE = (0.85, 0.95)
 
 

@@ -18,7 +18,7 @@ from bayescov.model.priors import Bounds, PopulationRate
 from bayescov.model.variables import INDIVIDUAL, Variables
 from bayescov.ode import System
 from bayescov.ode.algebra import Expression
-from bayescov.solver import Floats
+from bayescov.solver import Floats, edges_of
 from bayescov.support.settings_file import Section
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ _ALIGNED = ("peak", "first-positive")  # origins that the results themselves dec
 def highest_swab_time(cohort: Cohort, values: ArrayLike) -> Floats:
     """Of each person, if their swabs had these values, whose last axis is the swab."""
     loads = np.nan_to_num(cohort.assay.sign * np.asarray(values), nan=-np.inf)
-    firsts = np.unique(cohort.person, return_index=True)[1]
+    firsts = edges_of(cohort.person, len(cohort.ids))[:-1]
     highest = np.maximum.reduceat(loads, firsts, axis=-1)[..., cohort.person]
     times = np.where(loads == highest, cohort.swabs["time"], np.inf)
     return np.minimum.reduceat(times, firsts, axis=-1)
