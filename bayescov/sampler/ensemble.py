@@ -53,7 +53,7 @@ def _share_discoveries(
         np.mean([state[name] for state in states], axis=0)
         for name in ("shift_rates", "shift_steps")
     )
-    shared.fit_shifts(densities.unlogged(commons))
+    shared.fit_shifts(densities, commons)
     shared.shift_steps = steps.clip(0.5, 2)
     if probed:
         fit_slow_axes(shared, densities, np.median(some, axis=0), probes)

@@ -117,7 +117,7 @@ def _until_converged(
         shortfall, kept, table = min(trials, key=lambda trial: trial[0])
         if shortfall <= 1 or sweeps >= most:
             return _assemble(history, draws, kept, jobs, table if everyone else None, restarted)
-        more = min(int(len(kept) * np.clip(1.15 * shortfall - 1, 0.25, 0.7)), most - sweeps)
+        more = min(_further_sweeps(len(kept), shortfall), most - sweeps)
         label = f"Not converged after {sweeps:,} sweeps ({extremes(table)}); going on"
         history.stretches += ensemble.advance(more, label, _RETUNE)
         edges.append(sweeps + more)
@@ -142,6 +142,12 @@ def _choices_to_keep(
             later = scalars(kept)
             if not any(holds_more(scalars(earlier), later) for earlier in rounds[:count]):
                 yield kept
+
+
+def _further_sweeps(kept: int, shortfall: float) -> int:
+    """The largest R-hat overstates the shortfall, so long chains are checked again sooner."""
+    most = 0.7 if kept < 1.5 * DEFAULT_DRAWS else 0.35
+    return int(kept * np.clip(1.15 * shortfall - 1, 0.2, most))
 
 
 def _shortfall(diagnostics: pd.DataFrame, rough: bool) -> float:

@@ -14,6 +14,7 @@ from bayescov.sampler.step.mixture import Mixture
 from bayescov.sampler.step.moves import Chain
 from bayescov.sampler.step.proposals import Proposals
 from bayescov.sampler.step.slow_axes import fit_slow_axes
+from bayescov.sampler.step.straightening import Straightening
 from bayescov.sampler.step.tuning import probe
 
 SQUARES = np.array([4.0, 1.0, 6.25, 2.25])
@@ -199,6 +200,23 @@ def test_the_slow_axis_is_the_one_that_peoples_data_resist():
     proposals.fit_likelihoods(np.array(probes), np.eye(1))
     fit_slow_axes(proposals, densities, common, probes)
     assert proposals.slowness.max() < 1.1
+
+
+def test_a_bent_ridge_is_straightened_and_shifts_along_it_can_be_undone():
+    lifetime = np.random.default_rng(0).normal(1, 0.2, 20_000)
+    draws = np.column_stack([-np.log(lifetime), 3 * lifetime, np.log(lifetime)])
+    straightening = Straightening.fitted(np.array([False, False, True]), draws)
+    straight = straightening.forward(draws)
+    assert abs(np.corrcoef(draws.T)).min() < 0.99
+    assert abs(np.corrcoef(straight.T)).min() > 0.999
+
+    start, shift = draws[0], np.array([0.1, -0.2, 0.3])
+    end = straightening.shifted(start, shift)
+    np.testing.assert_allclose(straightening.forward(end), straight[0] + shift)
+    np.testing.assert_allclose(straightening.shifted(end, -shift), start)
+    stretch = (straightening.shifted(start + 1e-7, shift) - end) / 1e-7
+    assert straightening.log_jacobian(start, end) == pytest.approx(np.log(stretch).sum(), rel=1e-4)
+    assert np.isnan(straightening.shifted(start, np.array([0, 0, -9]))[2])
 
 
 def test_one_persons_remote_explanation_is_proposed_to_everyone():

@@ -44,19 +44,6 @@ class Densities:
     def people(self) -> int:
         return len(self.sizes[0])
 
-    def unlogged(self, common: Floats) -> Floats:
-        """With SDs on their natural scale, where a funnel has an edge, not an endless neck."""
-        return np.exp(common, out=common.copy(), where=self.scales)
-
-    def shifted(self, common: Floats, shift: Floats) -> Floats:
-        """`shift` is `unlogged`. An SD that it takes below zero becomes NaN."""
-        moved = self.unlogged(common) + shift
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return np.log(moved, out=moved, where=self.scales)
-
-    def unlogging_slopes(self, common: Floats) -> Floats:
-        return np.exp(common, out=np.ones(len(common)), where=self.scales)
-
     def population(self, common: Floats) -> Population:
         hyperprior, mean, covariance = self.populations(common[None])
         return Population(hyperprior.item(), mean[0], whiteners(covariance[0]), covariance[0])

@@ -225,15 +225,16 @@ class Chain:
         1998). Every x_i keeps its standardised place in its Gaussian approximation, a one-to-one
         map whose Jacobian enters the ratio. That is non-centred for what the swabs say little about
         and centred for what they pin down, so it passes through funnels; with no `trust` it is
-        wholly non-centred. SDs are shifted on their natural scale. Returns the chances of
+        wholly non-centred. Shifts are on the scales of `Straightening`. Returns the chances of
         acceptance.
         """
         densities, chances = self.densities, np.zeros(len(shifts))
+        straightening = self.proposals.straightening
         before, current = self._approximate(self.common, self.population, trust), self.log_density()
         for i, (shift, axis) in enumerate(zip(shifts, axes, strict=True)):
-            common = densities.shifted(self.common, headings[axis] * shift)
+            common = straightening.shifted(self.common, headings[axis] * shift)
             headings[axis] *= -1
-            if not math.isfinite(gain := (self.common - common) @ densities.scales):
+            if not math.isfinite(gain := straightening.log_jacobian(self.common, common)):
                 continue
             population = densities.population(common)
             after = self._approximate(common, population, trust)

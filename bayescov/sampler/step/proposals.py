@@ -19,6 +19,7 @@ from bayescov.sampler.step.learning import (
 )
 from bayescov.sampler.step.mixture import Mixture
 from bayescov.sampler.step.native.gaussians import condition
+from bayescov.sampler.step.straightening import Straightening
 from bayescov.solver import Floats, Integers
 
 # Component 0 of each mixture is the widened population, which finds what the others have missed.
@@ -54,6 +55,8 @@ class Proposals:
     # Rows are directions in the common variables.
     hmc_axes: Floats
     hmc_step: Floats
+    powers: Floats  # with `centres`, the `straightening` on whose scales the next axes lie
+    centres: Floats
     shift_axes: Floats
     shift_rates: Floats  # non-centred moves a sweep
     shift_steps: Floats
@@ -70,7 +73,8 @@ class Proposals:
     def untuned(cls, densities: Densities, common: Floats) -> Self:
         people, size, shared = densities.people, densities.width, densities.shared
         axes, components = np.eye(len(common)) / np.sqrt(people), 1 + COMPONENTS + _BORROWED
-        unlogged = axes * densities.unlogging_slopes(common)
+        straightening = Straightening.of_sds(densities.scales)
+        straight = axes * straightening.slopes(common)
         slow = len(common) if len(shared) else 0
         proposals = cls(
             curvature=np.zeros((people, size, size)),
@@ -85,10 +89,12 @@ class Proposals:
             walk_steps=np.full(people, 0.3),
             hmc_axes=np.delete(axes, shared, axis=0).copy(order="C"),
             hmc_step=np.array(0.05),
-            shift_axes=unlogged,
+            powers=straightening.powers,
+            centres=straightening.centres,
+            shift_axes=straight,
             shift_rates=np.full(len(common), _FIRST_SHIFT_RATE),
             shift_steps=np.full(len(common), 0.2),
-            slow_axes=unlogged[:slow],
+            slow_axes=straight[:slow],
             slowness=np.isin(np.arange(slow), shared) * _FIRST_SLOWNESS,
             slow_steps=np.ones(slow),
             vaguest=np.array(0),
@@ -192,6 +198,10 @@ class Proposals:
         return condition(self.curvature, pull, trust, *population[1:3], densities.sizes)
 
     @property
+    def straightening(self) -> Straightening:
+        return Straightening(self.powers, self.centres)
+
+    @property
     def effort(self) -> Effort:
         return Effort.of(len(self.sizes), shared=self.exchange.size > 0)
 
@@ -210,9 +220,12 @@ class Proposals:
         lengths = (abs(strengths / 2) + _LEAST_CURVATURE) ** -0.5
         self.lattice_axes = (directions * lengths).T @ self.hmc_axes
 
-    def fit_shifts(self, commons: Floats) -> None:
-        """`commons` has the shape (chain, sweep, common variable), and is `unlogged`."""
+    def fit_shifts(self, densities: Densities, commons: Floats) -> None:
+        """`commons` has the shape (chain, sweep, common variable)."""
         effort = self.effort
+        if len(densities.shared):
+            self.powers, self.centres = Straightening.fitted(densities.scales, np.vstack(commons))
+        commons = self.straightening.forward(commons)
         self.shift_axes = directions_from_draws(commons.reshape(-1, commons.shape[2]))
         times = autocorrelation_times(commons @ np.linalg.inv(self.shift_axes))
         rates = self.shift_rates * (times / effort.goal).clip(0.5, 6)

@@ -43,7 +43,7 @@ def resistance(
 
     changes = []
     for axis in proposals.shift_axes:
-        shifted = densities.shifted(common, _NUDGE * axis)
+        shifted = proposals.straightening.shifted(common, _NUDGE * axis)
         population = densities.population(shifted)
         after = proposals.approximate(densities, shifted, population, 1.0)
         moved = np.array([transport(x, before, after, densities.sizes)[0] for x in states])

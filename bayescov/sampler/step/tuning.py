@@ -85,7 +85,7 @@ class Tuner:
             self._refit_people()
             if len(self._seen.gradients) >= FEWEST_GRADIENTS:
                 fit.fit_hmc(np.array(self._seen.gradients))
-                fit.fit_shifts(chain.densities.unlogged(np.array(self._commons))[None])
+                fit.fit_shifts(chain.densities, np.array([self._commons]))
                 fit.shift_steps[:] = 1.0
                 if len(self._probes) > chain.own.shape[1]:
                     fit_slow_axes(fit, chain.densities, chain.common, self._probes)
