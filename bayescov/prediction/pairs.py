@@ -45,10 +45,14 @@ def observed_pairs(run: HierarchicalRun) -> Finding | None:
     first, second = means
     ratios = [*(second[:2] / first[:2]), 10 ** (second[2] - first[2])]
     rise, fall, peak = map(interval_text, ratios)
+    highest = (
+        run.cohort.assay.log10_load(run.cohort.swabs["value"]).groupby(run.cohort.person).max()
+    )
+    swabbed = 10 ** (highest[later].mean() - highest[earlier[later]].mean())
     sentence = (
         f"In the {len(later):,} pairs in which both infections were swabbed, the later one takes "
         f"{rise} times as long to rise and {fall} times as long to clear, and its peak is {peak} "
-        "times as high.\n"
+        f"times as high. Their highest swabs alone give a ratio of {swabbed:.2g}.\n"
         "These are ratios of means over the fitted curves. Each curve counts as two straight lines "
         "in log10, from the limit of detection to its peak and back, with the same areas beneath. "
         "The published ratios are from such lines too (Kissler et al. 2023)."
