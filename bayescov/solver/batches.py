@@ -86,8 +86,8 @@ class BatchedSolve:
 
     def __call__(self, parameters: Floats, times: Floats) -> Floats:
         if (sets := len(times)) not in self._repeats:
-            rows, event_edges = self.events.repeated(sets)
-            events = Events(np.array(rows, dtype=float), np.array(event_edges, dtype=np.int64))
+            table, event_edges = self.events.repeated(sets)
+            events = Events(np.array(table, dtype=float), np.array(event_edges, dtype=np.int64))
             self._repeats[sets] = _repeated(self.edges, sets), events
         edges, events = self._repeats[sets]
         people, times = parameters.reshape(-1, parameters.shape[2]), times.ravel()

@@ -95,7 +95,7 @@ class Proposals:
             shift_rates=np.full(len(common), _FIRST_SHIFT_RATE),
             shift_steps=np.full(len(common), 0.2),
             slow_axes=straight[:slow],
-            slowness=np.isin(np.arange(slow), shared) * _FIRST_SLOWNESS,
+            slowness=np.where(np.isin(np.arange(slow), shared), _FIRST_SLOWNESS, 0.0),
             slow_steps=np.ones(slow),
             vaguest=np.array(0),
             lattice_axes=np.delete(axes, shared, axis=0).copy(order="C"),
@@ -224,7 +224,9 @@ class Proposals:
         """`commons` has the shape (chain, sweep, common variable)."""
         effort = self.effort
         if len(densities.shared):
-            self.powers, self.centres = Straightening.fitted(densities.scales, np.vstack(commons))
+            self.powers, self.centres = Straightening.fitted(
+                densities.scales, np.concatenate(commons)
+            )
         commons = self.straightening.forward(commons)
         self.shift_axes = directions_from_draws(commons.reshape(-1, commons.shape[2]))
         times = autocorrelation_times(commons @ np.linalg.inv(self.shift_axes))

@@ -40,7 +40,7 @@ class Sweeps:
         self._continued = proposals is not None
         proposals = proposals or Proposals.untuned(densities, start[0])
         self._effort = proposals.effort
-        self._headings = rng.choice([-1.0, 1.0], len(proposals.slow_axes))
+        self._headings = np.sign(rng.standard_normal(len(proposals.slow_axes)))
         self.chain, self.seen = Chain(densities, proposals, *start, rng), Seen()
         self.tuner = Tuner(self.chain, self.seen, tune, self._continued) if tune else None
         met = (tune * self._continued + draws) * (len(_EXPLORING_POWERS) + self._effort.walks)
