@@ -109,7 +109,7 @@ def _integrate(
             while free:
                 lane = trailing_zeros(free)
                 if waiting == people:
-                    work[at.STEP, lane] = work[at.FRESH, lane] = 0.0
+                    work[at.TIME, lane] = work[at.STEP, lane] = work[at.FRESH, lane] = 0.0
                     work[at.NEXT_OUTPUT, lane] = work[at.STEPS_LEFT, lane] = np.inf
                     work[at.NEXT_EVENT, lane] = np.inf
                     idle |= 1 << lane
@@ -162,9 +162,9 @@ def _integrate(
                     )
                     out[i, outputs] = (work[p + 1, lane] + x * slope) / work[at.LAST_STEP, lane]
                 i += 1
-            if i < end and work[at.STEPS_LEFT, lane] < 0:
+            if i < end and not work[at.STEPS_LEFT, lane] > 0:
                 # Steps shrink to nothing when even the smallest gives infinity or NaN.
-                stuck = work[at.STEP, lane] < 1e-100
+                stuck = work[at.STEP, lane] < 1e-100 or np.isnan(work[at.STEPS_LEFT, lane])
                 status[person] = at.NOT_FINITE if stuck else at.TOO_MANY_STEPS
             if i == end or status[person] != at.SOLVED:
                 free |= 1 << lane

@@ -198,7 +198,9 @@ class Generator:
         steps_left = allowance + (now - time) * code.load(row.STEPS_PER_DAY) - 1
         code.store(row.TIME, now)
         code.store(row.STEPS_LEFT, steps_left)
-        due = code.builder.or_(code.load(row.NEXT_OUTPUT).below(now), steps_left.below(0))
+        # So written that a lane whose time is NaN has run out too, and cannot hold the others up.
+        run_out = code.builder.not_(code.vector(0).below(steps_left))
+        due = code.builder.or_(code.load(row.NEXT_OUTPUT).below(now), run_out)
         if self.spec.eventful:
             due = code.builder.or_(due, code.builder.not_(now.below(code.load(row.NEXT_EVENT))))
         code.return_lanes(due)

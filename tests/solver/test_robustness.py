@@ -4,7 +4,8 @@ from reference import RATES
 
 import bayescov
 from bayescov.ode import SCHUH
-from bayescov.solver import LoadSolver, failed_solves
+from bayescov.solver import NO_EVENTS, Event, Events, LoadSolver, failed_solves
+from bayescov.solver.batches import BatchedSolve
 
 GOOD = [200, 1e-7, 0.05]
 
@@ -74,3 +75,20 @@ def test_simulate_names_what_is_wrong(arguments, error, words):
 def test_a_mistake_in_equations_is_named(changes, words):
     with pytest.raises(bayescov.InputError, match=words):
         bayescov.define_system("x", **{"equations": {"V": "-c * V"}, "initial": {"V": 1}} | changes)
+
+
+@pytest.mark.parametrize("single", [False, True])
+@pytest.mark.parametrize("treated", [False, True])
+@pytest.mark.parametrize("delay", [np.nan, -np.inf])
+def test_a_start_that_is_no_day_fails_alone_and_ends(delay, treated, single):
+    system = SCHUH.extended(delay="delay", events={"block": {"epsilon": "0.5"}})
+    events = Events.of(system, 2, [Event("block", 2.0)]) if treated else NO_EVENTS
+    solver = LoadSolver.of(system, (*RATES, "delay"))
+    batched = BatchedSolve(solver, np.array([0, 2, 4]), events, single)
+    rates = [180, 1e-7, 0.05]
+    found, usual = (
+        batched(np.array([[[*rates, first], [*rates, 1.0]]]), np.array([[3.0, 5, 3, 5]]))[:, 0]
+        for first in (delay, 1.0)
+    )
+    assert np.isposinf(found[:2]).all()
+    assert (found[2:] == usual[2:]).all()
