@@ -6,6 +6,7 @@ on any processor, and compile in a fraction of a second.
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Mapping
 from functools import reduce
@@ -15,6 +16,7 @@ from llvmlite import ir
 
 _FUSE = ("contract",)
 _FLOAT32_ONE = 2.0**23
+_MANTISSA_BITS, _BITS_OF_ROOT_HALF = 52, 0x3FE6A09E667F3BCD
 
 
 class Vector:
@@ -72,7 +74,15 @@ class Vector:
         return Vector(self.code, build.fpext(single, self.value.type))
 
 
-_INT32 = ir.IntType(32)
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+
+
+def _polynomial(x: Vector, coefficients: list[float]) -> Vector:
+    """The constant term comes first."""
+    total = x.code.vector(coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
 
 
 class _VolatileLoad(ir.LoadInstr):
@@ -177,4 +187,38 @@ class Code:
         if exponent.is_Integer and abs(exponent) <= 8:
             product = reduce(operator.mul, [base] * abs(int(exponent)))
             return product if exponent > 0 else self.vector(1) / product
+        if exponent.is_number and float(exponent) % 0.5 and not self.single:
+            return self._fractional_power(base, float(exponent))
         return self.call("pow", base, self.evaluate(exponent, known))
+
+    def _fractional_power(self, base: Vector, exponent: float) -> Vector:
+        """As in a Hill function. The C library's takes one lane at a time, and most of a step."""
+        logarithm = self._log(base.at_least(1e-300)) * exponent
+        power = self._exp(logarithm.at_least(-700).at_most(700))
+        # A root has the same value at zero and infinity, and none for a negative number.
+        root = self.call("sqrt", base)
+        usual = self.builder.and_(self.vector(0).below(base), base.below(math.inf))
+        return self.select(usual, power, root if exponent > 0 else self.vector(1) / root)
+
+    def _integers(self, value: int) -> ir.Constant:
+        return ir.Constant(self.shaped(_INT64), [value] * self.lanes)
+
+    def _log(self, x: Vector) -> Vector:
+        """Of a positive double, by the series of artanh around its nearest power of two."""
+        build, places = self.builder, self._integers(_MANTISSA_BITS)
+        bits = build.bitcast(x.value, self.shaped(_INT64))
+        twos = build.ashr(build.sub(bits, self._integers(_BITS_OF_ROOT_HALF)), places)
+        mantissa = Vector(self, build.bitcast(build.sub(bits, build.shl(twos, places)), self.type))
+        s = (mantissa - 1) / (mantissa + 1)
+        series = _polynomial(s * s, [2 / (2 * k + 1) for k in range(10)])
+        whole = Vector(self, build.sitofp(build.trunc(twos, self.shaped(_INT32)), self.type))
+        return whole * math.log(2) + s * series
+
+    def _exp(self, x: Vector) -> Vector:
+        """Of a double within ±700, by Taylor's series around its nearest power of two."""
+        build = self.builder
+        twos = self.call("rint", x * (1 / math.log(2)))
+        series = _polynomial(x - twos * math.log(2), [1 / math.factorial(k) for k in range(13)])
+        biased = build.fptosi((twos + 1023).value, self.shaped(_INT32))
+        bits = build.shl(build.zext(biased, self.shaped(_INT64)), self._integers(_MANTISSA_BITS))
+        return series * Vector(self, build.bitcast(bits, self.type))

@@ -42,6 +42,15 @@ def test_the_fitting_tolerance_holds_at_thousands_of_points():
     assert cycles_apart(load, exact)[exact >= 1].max() < 0.01
 
 
+@pytest.mark.parametrize("exponent", [3.16, 0.3, -1.7])
+def test_fractional_powers_are_numpys(exponent):
+    system = bayescov.define_system("power", equations={"V": f"x**({exponent})"}, initial={})
+    x = 10 ** np.random.default_rng(0).uniform(-30, 30, 500)
+    found = solve(system, [1.0], {"x": [*x, 0, -1, np.nan]}).states["V"][:, 0]
+    np.testing.assert_allclose(found[:-3], x**exponent, rtol=1e-12)
+    np.testing.assert_equal(found[-3:], [0 if exponent > 0 else np.nan, np.nan, np.nan])
+
+
 def in_single_precision(solver, parameters, days=DAYS, events=NO_EVENTS):
     """As two sets, each of half the people."""
     assert suits_single_precision(solver.system)
