@@ -47,9 +47,8 @@ class Straightening(NamedTuple):
     def shifted(self, common: Floats, shift: Floats) -> Floats:
         """`shift` is on the new scales. A variable that it takes past their end becomes NaN."""
         with np.errstate(invalid="ignore", divide="ignore"):
-            steps = shift / self.slopes(common)
-            bent = np.log1p(self.powers * steps) / self.powers
-        return common + np.where(self.powers == 0, steps, bent)
+            bent = np.log(self.slopes(common) + self.powers * shift) / self.powers
+        return np.where(self.powers == 0, common + shift, self.centres + bent)
 
     def log_jacobian(self, common: Floats, shifted: Floats) -> float:
         return float((common - shifted) @ self.powers)
