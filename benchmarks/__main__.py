@@ -20,12 +20,9 @@ PARTS = (
     "waits",
     "recovery",
     "held_out",
-    "held_out_tests",
     "antibody",
     "clearance",
     "published_trials",
-    "general_trials",
-    "potency",
 )
 
 

@@ -23,6 +23,7 @@ COMMANDS = {
     "general-cultures": "fit-hierarchical hakki2022-cultures --model general",
     "general-reinfections": "fit-hierarchical kissler2023-reinfections --model general",
     "general-trial": "fit-hierarchical platcov2024 --model general",
+    "antibody": "fit-hierarchical panoramic2024 --model antibody",
 }
 
 

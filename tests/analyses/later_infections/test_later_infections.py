@@ -55,6 +55,7 @@ def test_the_pairs_peak_ratio_is_that_of_their_swabs(run):
     observed = np.mean([highest[f"{one}/2"] - highest[f"{one}/1"] for one in people])
     finding = observed_pairs(run)
     assert "In the 14 pairs" in finding.sentence
+    assert f"highest swabs alone give a ratio of {10**observed:.2g}." in finding.sentence
     found = finding.table.set_index("quantity").at["peak_ratio", "median"]
     assert np.log10(found) == pytest.approx(observed, abs=0.25)
 
