@@ -41,6 +41,7 @@ def compare(study, jobs):
     cohort = from_first_positive(bayescov.read_cohort(study))
     cohort = cohort.select(evenly(cohort.ids, MOST_PEOPLE))
     general = with_fitted_timing(choose_settings(HierarchicalSettings, "general", cohort))
+    cohort = usable_swabs(cohort, general)
     rivals = {
         "extended": (cohort, choose_settings(HierarchicalSettings, "extended", cohort)),
         PEER: piecewise_peer(cohort, general),

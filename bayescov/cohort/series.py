@@ -168,7 +168,7 @@ def _warn_of_repeats(table: Table, layout: Layout, swabs: pd.DataFrame, assay: A
         problem = (
             f"{counted(copies.sum(), 'row')} with a measurement repeat an earlier row exactly."
         )
-        remedy = "All are used; remove any that were pasted twice."
+        remedy = "Most models use them all; remove any that were pasted twice."
     else:
         return False
     table.warn(row, layout.id, f"{problem} {remedy}")

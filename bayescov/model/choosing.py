@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayescov.cohort import NEGATIVE, Cohort, Data, read_cohort
+from bayescov.cohort.copies import without_copied_measurements, without_copied_swabs
 from bayescov.cohort.visits import visit_means
 from bayescov.model.files import ModelChoice, read_settings
 from bayescov.model.outputs.measurement import MeasurementSettings
@@ -107,6 +108,16 @@ def _from_first_dose(cohort: Cohort) -> Cohort:
     return usable
 
 
+def _without_copies(cohort: Cohort, settings: HierarchicalSettings) -> Cohort:
+    """Where residuals wander, equal results at one time would prove that no other noise exists."""
+    if settings.noise.wander:
+        cohort = without_copied_swabs(cohort)
+    for name, table in settings.outputs.items():
+        if isinstance(table, MeasurementSettings) and table.noise.wander:
+            cohort = without_copied_measurements(cohort, name)
+    return cohort
+
+
 def usable_swabs(cohort: Cohort, settings: Settings, day_known: bool | None = None) -> Cohort:
     """The cohort as the model takes it, and less the swabs that it cannot explain.
 
@@ -116,6 +127,8 @@ def usable_swabs(cohort: Cohort, settings: Settings, day_known: bool | None = No
     about_data = [one for one in cohort.warnings if not one.startswith(_ABOUT_A_MODEL)]
     if (warnings := (*about_data, *model_warnings(cohort, settings))) != cohort.warnings:
         cohort = replace(cohort, warnings=warnings)
+    if isinstance(settings, HierarchicalSettings):
+        cohort = _without_copies(cohort, settings)
     if hours := getattr(settings.noise, "visit_hours", None):
         cohort = visit_means(cohort, hours / 24)
     if settings.starts_at_first_dose:

@@ -52,13 +52,22 @@ def every_swab(runs: Runs) -> pd.MultiIndex:
     return reduce(pd.MultiIndex.union, map(swab_keys, runs.values()))
 
 
+def copies_set_aside(runs: Runs) -> pd.MultiIndex:
+    """The swabs that only repeat another, and that a run with wandering residuals left out."""
+    swabs, common = every_swab(runs), common_swabs(runs)
+    if not any(run.settings.noise.wander for run in runs.values()):
+        return swabs[:0]
+    lacking = swabs.difference(common)
+    return lacking[lacking.droplevel("repeat").isin(common.droplevel("repeat"))]
+
+
 def _require_same_observations(runs: Runs) -> None:
-    """A run may lack only swabs from before its fixed day of infection, which it cannot predict.
+    """A run may lack only copies, and swabs from before its fixed day of infection.
 
     Otherwise the swabs in common are picked by their values: where one run averages duplicates,
     they are the pairs of negatives.
     """
-    swabs = every_swab(runs)
+    swabs = every_swab(runs).difference(copies_set_aside(runs))
     for run in runs.values():
         lacking = swabs.difference(swab_keys(run)).get_level_values("time")
         if len(lacking) and (run.settings.infection_day is not None or lacking.max() > 0):

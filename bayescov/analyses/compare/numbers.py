@@ -8,7 +8,14 @@ import xarray as xr
 from arviz_stats import compare
 from arviz_stats.utils import ELPDData
 
-from bayescov.analyses.compare.matching import Runs, common_swabs, every_swab, owners, swab_keys
+from bayescov.analyses.compare.matching import (
+    Runs,
+    common_swabs,
+    copies_set_aside,
+    every_swab,
+    owners,
+    swab_keys,
+)
 from bayescov.cohort import Cohort
 from bayescov.evaluation.conventions import named
 from bayescov.evaluation.folds import (
@@ -74,7 +81,9 @@ def _aligned_on_peaks(runs: Runs) -> bool:
 def _not_scored(runs: Runs) -> str:
     """What some run was fitted to, but the ranking leaves out."""
     remark = ""
-    if early := len(every_swab(runs)) - len(common_swabs(runs)):
+    if copies := len(copies_set_aside(runs)):
+        remark += f" {copies:,} swabs that the table lists again are scored only once."
+    if early := len(every_swab(runs)) - len(common_swabs(runs)) - copies:
         remark += (
             f" {early:,} swabs from day 0 or before are not scored, because a model with a fixed "
             "day of infection has no virus then."

@@ -68,6 +68,17 @@ def test_averaging_only_the_baseline_swabs_is_refused_too(trial, as_if_fitted):
         matching.comparable([as_if_fitted(once, model) for model in ("trial", "extended")])
 
 
+def test_a_copied_swab_is_scored_once_where_one_model_left_it_out(as_if_fitted, folds):
+    table = simulated.cultured(4, seed=1)
+    copies = table[table["value"] > 3][:5]
+    cohort = bayescov.read_cohort(pd.concat([table, copies]), **simulated.OPTIONS)
+    runs = matching.comparable([as_if_fitted(cohort, model) for model in ("general", "extended")])
+    sentence = numbers.by_person(runs, 2, None, 1, Jobs()).sentence
+    assert "5 swabs that the table lists again" in sentence
+    assert "from day 0 or before" not in sentence
+    assert sum(len(scored.swabs) for _, scored in folds) == 2 * len(table)
+
+
 def test_swabs_that_one_model_cannot_predict_are_counted_in_the_first_line(as_if_fitted, folds):
     cohort = bayescov.read_cohort(simulated.cultured(4, seed=1), **simulated.OPTIONS)
     cohort = replace(cohort, swabs=cohort.swabs.assign(time=cohort.swabs["time"] - 2))
