@@ -40,6 +40,7 @@ def _share_discoveries(
     _, mean, covariance = (values.mean(axis=0) for values in densities.populations(some))
     probes = [one for stretch in recent for chain in stretch for one in chain["probes"]]
     if probed := len(probes) > 2 * shared.means.shape[2]:
+        shared.fit_shared_scales(np.concatenate(commons)[:, densities.shared])
         shared.fit_likelihoods(np.array(evenly(probes, _MOST_PROBES)), covariance.mean(axis=0))
     # Old visits mislead, once a shared variable has moved.
     remembered = recent if shared.exchange.size else found

@@ -223,6 +223,38 @@ def test_a_bent_ridge_is_straightened_and_shifts_along_it_can_be_undone():
     assert np.isnan(straightening.shifted(start, np.array([0, 0, -9]))[2])
 
 
+def test_an_eased_scale_bends_as_the_straightened_one_but_only_near_its_centre():
+    straightening = Straightening(np.array([-2.0, 0.0]), np.array([0.3, 0.0]))
+    points = np.linspace(-3, 3, 601).repeat(2).reshape(-1, 2)
+    eased, slopes = straightening.eased(points)
+    near = abs(points[:, 0] - 0.3) < 0.6
+    assert np.ptp((eased - straightening.forward(points))[near], axis=0).max() < 1e-12
+    np.testing.assert_allclose(np.gradient(eased, 0.01, axis=0), slopes, rtol=0.01)
+    assert slopes.max() < 4
+
+
+def test_people_follow_a_shared_variable_on_its_straightened_scale():
+    """Their data see x + exp(gain), which no straight line in the gain could keep as it is."""
+    rng, people = np.random.default_rng(0), 12
+    with pm.Model(coords={"individual": range(people)}) as model:
+        x = pm.Normal("x", 0, 100, dims="individual")
+        seen = x + pm.math.exp(pm.Normal("gain"))
+        pm.Normal("y", seen, 0.1, observed=np.zeros(people), dims="individual")
+    densities = Layout(model).densities()
+    proposals = Proposals.untuned(densities, np.zeros(1))
+    proposals.shared_scales = np.array([[1.0], [0.0]])
+    probes = []
+    for gain in rng.uniform(-1.1, 1.1, (300, 1)):
+        own = rng.normal(-np.exp(gain), 0.1, (people, 1))
+        probes.append(probe(Chain(densities, proposals, gain, own, rng)))
+    proposals.fit_likelihoods(np.array(probes), np.full((1, 1), 100.0**2))
+    proposals.fit_people(np.array(probes)[..., :2], np.zeros((1, 1)), np.ones((1, 1, 1)), rng)
+    np.testing.assert_allclose(proposals.trend, -1, atol=0.05)
+    for gain in np.array([[-1.1], [0.0], [1.1]]):
+        means, _ = proposals.approximate(densities, gain, densities.population(gain), 1.0)
+        np.testing.assert_allclose(means, -np.exp(gain[0]), atol=0.05)
+
+
 def test_one_persons_remote_explanation_is_proposed_to_everyone():
     with pm.Model(coords={"individual": range(12)}) as model:
         x = pm.Normal("x", pm.Normal("mean"), dims="individual")

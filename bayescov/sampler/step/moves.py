@@ -115,8 +115,8 @@ class Chain:
         return Pool(states, likelihood, np.fmax(log_weights + likelihood, -np.inf))
 
     def _trend(self) -> Any:
-        shared = self.densities.shared
-        return self.proposals.trend @ self.common[shared] if len(shared) else 0.0
+        fit, shared = self.proposals, self.densities.shared
+        return fit.trend @ fit.straight(self.common[shared]) if len(shared) else 0.0
 
     def pick(self, pool: Pool, power: float = 1.0) -> tuple[Any, Any]:
         """An index that selects one candidate a person, by this power of Normal(x | θ) × weight."""

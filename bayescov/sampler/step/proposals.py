@@ -52,6 +52,8 @@ class Proposals:
     means: Floats
     roots: Floats
     trend: Floats
+    # In all of those the shared variables are `straight`, with these powers and centres.
+    shared_scales: Floats
     # Candidates outside this box are not solved: they are absurd, and the stiff ones are slow.
     lowest: Floats
     highest: Floats
@@ -89,6 +91,7 @@ class Proposals:
             means=np.zeros((people, components, size)),
             roots=np.tile(np.eye(size), (people, components, 1, 1)),
             trend=np.zeros((people, size, len(shared))),
+            shared_scales=np.zeros((2, len(shared))),
             lowest=np.full((people, size), -np.inf),
             highest=np.full((people, size), np.inf),
             walk_steps=np.full(people, 0.3),
@@ -129,6 +132,14 @@ class Proposals:
         """Of own - trend @ shared."""
         return Mixture(self.weights, self.means, self.roots, self.sizes)
 
+    def straight(self, shared: Floats) -> Floats:
+        """The shared variables on the scales on which people follow them in a straight line."""
+        return Straightening(*self.shared_scales).eased(shared)[0]
+
+    def fit_shared_scales(self, shared: Floats) -> None:
+        """From draws. The people and their likelihoods must then be fitted again."""
+        self.shared_scales = np.array(Straightening.fitted(np.zeros(shared.shape[1], bool), shared))
+
     def fit_people(
         self, visits: Floats, mean: Floats, covariance: Floats, rng: np.random.Generator
     ) -> None:
@@ -138,7 +149,7 @@ class Proposals:
         """
         vars(self).pop("mixture", None)
         width = self.means.shape[2]
-        shared = visits[:, 0, width:].astype(float)
+        shared = self.straight(visits[:, 0, width:].astype(float))
         for rows, size in self.groups(_people_at_once(visits)):
             states = visits[:, rows, :size].swapaxes(0, 1).astype(float)
             trend = fit_trend(states, shared)
@@ -182,6 +193,10 @@ class Proposals:
         """`probes` (probe, person, column) are laid out by `tuning.probe`."""
         vars(self).pop("_pull_by_shared", None)
         width, half = self.pull.shape[1], probes.shape[2] // 2
+        shared, slopes = Straightening(*self.shared_scales).eased(probes[:, :1, width:half])
+        probes = probes.copy()
+        probes[..., width:half] = shared
+        probes[..., half + width :] /= slopes
         for rows, size in self.groups(_people_at_once(probes)):
             columns = np.r_[:size, width:half]
             own = probes[:, rows][..., [*columns, *(half + columns)]].swapaxes(0, 1).astype(float)
@@ -205,7 +220,8 @@ class Proposals:
         """Each person given the population, as a Gaussian; with no `trust`, as their prior."""
         pull = self.pull
         if len(densities.shared):
-            pull = pull + (self._pull_by_shared @ common[densities.shared]).reshape(pull.shape)
+            shared = self.straight(common[densities.shared])
+            pull = pull + (self._pull_by_shared @ shared).reshape(pull.shape)
         return condition(self.curvature, pull, trust, *population[1:3], densities.sizes)
 
     @property
