@@ -42,7 +42,8 @@ EXTENDED = SCHUH.extended(
 
 # A late immune response, which takes all but exp(-late_strength) of what B still lacks. Its clock,
 # `age`, passes zero about when a first infection would peak. The response is half over `late_day`
-# days later, and four fifths of it fall between 0.7 and 1.45 times that.
+# days later, and four fifths of it fall between 0.7 and 1.45 times that. Where the virus grows
+# more slowly than `slow_growth`, the response is later in proportion, up to twice as late.
 # With a `head_start` of 1, nothing waits through the `delay`: the virus grows at once, from so
 # little that it reaches one cell by then.
 GENERAL = EXTENDED.extended(
@@ -53,15 +54,16 @@ GENERAL = EXTENDED.extended(
         "first_root": "sqrt((first_loss - d_I)**2 + 4 * p_V * beta_0 * S_0)",
         "first_growth": "max((first_root - first_loss - d_I) / 2, 0.1)",
         "lead": "head_start * delay",
-        "lateness": "max(age, 0) / late_day",
-        "late_response": "6 * late_strength / late_day * lateness**5 / (1 + lateness**6)**2",
+        "late_pace": "1 / (late_day * min(max(slow_growth / first_growth, 1), 2))",
+        "lateness": "max(age, 0) * late_pace",
+        "late_response": "6 * late_strength * late_pace * lateness**5 / (1 + lateness**6)**2",
     },
     initial={
         "I": "exp(-lead * max(growth_rate, 0))",
         "age": "-lead - log(1 + 15 / (p_V * p_B / first_growth + 40 / S_0)) / first_growth",
     },
     delay="delay - lead",
-    constants={"late_strength": 5, "late_day": 8, "head_start": 0},
+    constants={"late_strength": 5, "late_day": 8, "slow_growth": 2, "head_start": 0},
 )
 
 # Nirmatrelvir's kinetics, from Esmaeili et al. 2024. Amounts are in

@@ -80,6 +80,12 @@ def test_a_trial_that_misses_the_rise_has_one_growth_and_says_so(origin, shared)
     settings, warnings = trial_settings(origin)
     assert ("growth" in settings.shared) == ("growth" not in settings.individual) == shared
     assert any("reads growth off the fall" in warning for warning in warnings) == shared
+    assert settings.constants.get("slow_growth") == (0 if shared else None)
+
+
+def test_a_trial_keeps_a_constant_that_the_model_sets():
+    settings, _ = trial_settings("treatment", {"constants.slow_growth": 1.5})
+    assert settings.constants["slow_growth"] == 1.5
 
 
 def test_a_covariate_keeps_growth_each_persons_own():

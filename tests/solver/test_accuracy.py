@@ -113,13 +113,16 @@ def test_general_matches_scipy_in_both_precisions_and_ends_every_infection(head_
     growth, p_B, d_I, late_day = (
         10 ** rng.uniform([0.1, -11, 0, 0.6], [0.9, -5, 0.7, 1.3], (10, 4)).T
     )
+    growth[:2] = 0.9, 1.4  # so slow that the late response waits for them
     p_V = simulated.production(growth, d_I)
     to_peak = np.log1p(15 / (p_V * p_B / growth + 40 / simulated.S_0)) / growth
 
+    own_late_day = late_day * np.select([growth < 1, growth < 2], [2, 2 / growth], 1)
+
     def by_scipy(i):
         def response(t):
-            x = max(t - to_peak[i], 0) / late_day[i]
-            return 5 * 6 * x**5 / (1 + x**6) ** 2 / late_day[i]
+            x = max(t - to_peak[i], 0) / own_late_day[i]
+            return 5 * 6 * x**5 / (1 + x**6) ** 2 / own_late_day[i]
 
         start = {
             "response": lambda t: response(t - head_start),

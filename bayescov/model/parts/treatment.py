@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from bayescov.cohort import Cohort
 from bayescov.model.arrays import Array
@@ -47,6 +47,8 @@ class TreatmentSettings(PartSettings):
     # Individual rates that become the same in everyone, unless time counts from infection. Other
     # trials miss the rise, and a population of such a rate then has several explanations.
     shared_if_rise_unseen: tuple[str, ...] = ()
+    # Values that constants then take, unless the model sets or estimates them.
+    constants_if_rise_unseen: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     optional: bool = False  # left out where the data have no arms
 
     def check(self, settings: "HierarchicalSettings") -> None:
@@ -66,7 +68,7 @@ class TreatmentSettings(PartSettings):
 
     def adapt(self, settings: "HierarchicalSettings", cohort: Cohort) -> "HierarchicalSettings":
         if cohort.treated_arms and cohort.arms["control"].any():
-            return settings if cohort.origin == "infection" else self._with_rates_shared(settings)
+            return settings if cohort.origin == "infection" else self._with_rise_unseen(settings)
         if self.optional:
             return settings.without("treatment")
         raise InputError(
@@ -74,14 +76,18 @@ class TreatmentSettings(PartSettings):
             "one. Give --arm and --control, or use --model general."
         )
 
-    def _with_rates_shared(self, settings: "HierarchicalSettings") -> "HierarchicalSettings":
+    def _with_rise_unseen(self, settings: "HierarchicalSettings") -> "HierarchicalSettings":
         """A rate that a covariate or an arm acts on stays each person's own."""
         acted_on = {*self.by_arm, *(name for one in settings.covariates for name in one.on)}
         individual, shared = dict(settings.individual), dict(settings.shared)
         for name in self.shared_if_rise_unseen:
             if name in individual and name not in acted_on:
                 shared[name] = individual.pop(name).pop_mean
-        return settings.changed(individual=individual, shared=shared)
+        unset = settings.left_at_default
+        constants = {n: x for n, x in self.constants_if_rise_unseen.items() if n in unset}
+        return settings.changed(
+            individual=individual, shared=shared, constants=settings.constants | constants
+        )
 
     def read_off_the_fall(self, settings: "HierarchicalSettings") -> list[str]:
         return [name for name in self.shared_if_rise_unseen if name in settings.shared]
