@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayescov.cohort import NEGATIVE, Cohort
 from bayescov.model.curves import INFECTION_DAY
@@ -32,6 +33,11 @@ def late_counts(study: Study, from_first_positive: bool = True) -> Integers:
     return (last[..., None] >= LATE_DAYS).sum(axis=1)
 
 
+def seen_to_turn_positive(cohort: Cohort) -> NDArray[np.bool_]:
+    first_swab = cohort.swabs["time"].groupby(cohort.person).min().to_numpy()
+    return np.asarray(cohort.first_positive_time > first_swab)
+
+
 def on_their_first_positives(
     model: Model, people: Infections, new: Cohort, rng: np.random.Generator
 ) -> Infections:
@@ -45,8 +51,8 @@ def on_their_first_positives(
     swabs = rna.simulate(daily, rna.planned(daily.grid(_DAILY)), rng)[SWABS]
     positive = swabs["censored"].reshape(-1, people.count, len(_DAILY)) != NEGATIVE
     moved = daily[INFECTION_DAY] + new.first_positive_time - positive.argmax(axis=-1)
-    seen_to_turn = new.first_positive_time > new.swabs["time"].groupby(new.person).min().to_numpy()
-    return people.with_values({INFECTION_DAY: np.where(seen_to_turn, moved, people[INFECTION_DAY])})
+    days = np.where(seen_to_turn_positive(new), moved, people[INFECTION_DAY])
+    return people.with_values({INFECTION_DAY: days})
 
 
 def observed_and_simulated(

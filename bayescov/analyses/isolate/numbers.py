@@ -14,11 +14,16 @@ from bayescov.model.model import Model
 from bayescov.model.outputs.binary import ANTIGEN, CULTURE, BinaryTest
 from bayescov.model.outputs.rna import SWABS
 from bayescov.prediction.checks import require_sampling
-from bayescov.prediction.late_cultures import late_sentence, late_table, observed_and_simulated
+from bayescov.prediction.late_cultures import (
+    late_sentence,
+    late_table,
+    observed_and_simulated,
+    seen_to_turn_positive,
+)
 from bayescov.prediction.newcomers import Population
 from bayescov.prediction.people import population_draws
 from bayescov.prediction.summary import percent
-from bayescov.report.findings import INTERVAL, Finding
+from bayescov.report.findings import INTERVAL, Finding, Status
 from bayescov.report.intervals import interval
 from bayescov.run import HierarchicalRun, Run
 from bayescov.run.run import model_of
@@ -26,6 +31,7 @@ from bayescov.support.displayed import Displayed
 from bayescov.support.errors import InputError
 
 PEOPLE, _LATEST_POSITIVE = 500, 20
+_FEW_SEEN_TO_TURN = 0.25  # of the fitted people
 _COSTS = ["released_infectious", "days_needless", "tests"]
 
 
@@ -116,8 +122,22 @@ def compare_rules(
     fitted = Population(model, population)
     late = late_table(observed_and_simulated(fitted, run.cohort, rng, since != "symptoms"))
     sentence = _sentence(run, table, list(dict.fromkeys(told)), since, len(rows), late)
-    finding = Finding("isolation/rules", "Isolation rules", "info", sentence, shown, {"late": late})
+    status: Status = "info"
+    if caution := _unseen_rise(run, since):
+        status, sentence = "warn", f"{sentence}\n{caution}"
+    finding = Finding("isolation/rules", "Isolation rules", status, sentence, shown, {"late": late})
     return Isolation(run, table, finding)
+
+
+def _unseen_rise(run: Run, since: str) -> str:
+    seen = seen_to_turn_positive(run.cohort)
+    if since == "symptoms" or seen.mean() >= _FEW_SEEN_TO_TURN:
+        return ""
+    return (
+        f"Only {seen.sum():,} of the {len(seen):,} fitted people had a negative swab before their "
+        "first positive. So day 0 rests on the model's rise, not on the data, and these shares may "
+        "be far out. They do not hold for people who are found later in their infection."
+    )
 
 
 def _beside_the_data(late: pd.DataFrame, since: str) -> str:

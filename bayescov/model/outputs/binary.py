@@ -46,6 +46,8 @@ class BinarySettings(PopulationRate, OutputSettings):
     curve: Normal
     rise: Normal
     day: Normal
+    # The prior on log10 of the odds of a positive without any virus, which add to all others.
+    false_odds: Normal | None = None
 
     def outputs(self, name: str, cohort: Cohort, settings: "HierarchicalSettings") -> list[Output]:
         results = _results(cohort, name)
@@ -113,6 +115,9 @@ class BinaryTest(Output):
             variables.dim("predictor", PREDICTORS),
         )
         named = {f"{self.name}_{name}": effects[..., i] for i, name in enumerate(PREDICTORS)}
+        if prior := self.settings.false_odds:
+            name = f"{self.name}_false_odds"
+            named[name] = variables.log10_normal(name, prior)
         return infections.with_shared(named)
 
     def observed(self, cohort: Cohort) -> Results:
@@ -154,7 +159,11 @@ class BinaryTest(Output):
 
         with np.errstate(invalid="ignore"):
             predictors = self.predictors(infections, own, swab, *loads)
-            return by_test("level") + sum(by_test(name) * x for name, x in predictors.items())
+            true = by_test("level") + sum(by_test(name) * x for name, x in predictors.items())
+            if self.settings.false_odds is None:
+                return true
+            false = infections.xp.log(by_test("false_odds"))
+            return false + infections.xp.softplus(true - false)
 
     def law(self, infections: Infections, results: Mapping[str, Results], *loads: Array) -> Chance:
         own = results[self.name]

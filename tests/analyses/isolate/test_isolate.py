@@ -98,6 +98,28 @@ def test_isolate_against_brute_force(run, tmp_path):
     assert (np.abs(found - right.mean(axis=0)) < 3.5 * right.std(axis=0) / 20).all()
 
 
+@pytest.mark.parametrize(("negatives", "warns"), [(0, True), (1, False)])
+def test_isolate_warns_where_few_were_seen_to_turn_positive(run, negatives, warns):
+    swabs = run.cohort.swabs
+    negative = swabs.groupby("id").cumcount() < negatives
+    cohort = replace(run.cohort, swabs=swabs.assign(censored=negative.astype(int)))
+    finding = bayescov.isolate(replace(run, cohort=cohort, path=None), draws=20).finding
+    assert (finding.status == "warn") == ("Only 0 of the 24" in finding.sentence) == warns
+
+
+def test_false_odds_add_to_those_of_an_antigen_test_but_not_of_a_culture():
+    model, draws = study("general aligned on peaks")
+    observed = model.observed(model.cohort)
+
+    def odds(false, output):
+        given = draws.assign(log10_antigen_false_odds=("draw", np.full(3, np.log10(false))))
+        laws = model.laws(model.infections(model.cohort, given), observed)
+        return np.exp(laws[output].log_odds)
+
+    np.testing.assert_allclose(odds(0.03, "antigen"), odds(1e-30, "antigen") + 0.03)
+    np.testing.assert_array_equal(odds(0.03, "culture"), odds(1e-30, "culture"))
+
+
 def test_predictions_use_the_fitted_relation_and_say_so(run, example_mle):
     """The truth passes one half near 10^5, and the assumed curve at 10^5.65."""
     fitted = bayescov.predict(run, draws=200)

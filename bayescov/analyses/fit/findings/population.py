@@ -29,6 +29,7 @@ _MEANINGS = {
     r"(culture|antigen)_mean": "mean log-odds of a positive {} at 10^6 on day 7",
     r"(culture|antigen)_sd": "SD between people of the log-odds of a positive {}",
     r"(culture|antigen)_effect.*": "effect on the log-odds of a positive {}",
+    r"(culture|antigen)_false_odds": "odds of a positive {} without any virus",
     r"titre_(.*)": "{} of log10 titres over their limit, against the log-odds",
     r"effect\[(.*?): .*\]": "shift in the mean of log10 {}",
     r"log10_(.*)": "log10 {}, the same in everyone",
