@@ -36,7 +36,7 @@ from bayescov.support.jobs import Jobs
 
 DEFAULT_DRAWS = 1000
 _ROUGH_DRAWS, _MOST_ROUGH_SWEEPS = 300, 10_000
-_RETUNE, _NUTS_TUNE = 40, 1000
+_EARLY_DRAWS, _RETUNE, _NUTS_TUNE = 300, 40, 1000
 # Chains that have not converged run on, up to this many sweeps each, or fewer for large cohorts.
 _MOST_SWEEPS, _MOST_PERSON_SWEEPS = 24_000, 8_000_000
 
@@ -79,7 +79,11 @@ def sample_posterior(
     ensemble.advance(1, "Tuning chains", min(effort.sweeps_alone, max(draws, 50)))
     for _ in range((sampling.chains > 1) * effort.rounds_together):
         ensemble.advance(1, "Tuning chains together", min(effort.sweeps_together, max(draws, 10)))
-    history.stretches += ensemble.advance(draws, "Sampling chains", _RETUNE)
+    # How people follow the shared variables is learnt far better from a few hundred more sweeps.
+    early = _EARLY_DRAWS if len(densities.shared) and draws >= DEFAULT_DRAWS else 0
+    if early:
+        history.stretches += ensemble.advance(early, "Starting to sample", _RETUNE)
+    history.stretches += ensemble.advance(draws - early, "Sampling chains", _RETUNE)
     if sampling.draws is not None or sampling.chains == 1:
         return _assemble(history, draws, range(draws), jobs)
 
@@ -149,9 +153,10 @@ def _choices_to_keep(
 
 
 def _further_sweeps(kept: int, shortfall: float) -> int:
-    """The largest R-hat overstates the shortfall, so long chains are checked again sooner."""
-    most = 0.7 if kept < 1.5 * DEFAULT_DRAWS else 0.35
-    return int(kept * np.clip(1.15 * shortfall - 1, 0.2, most))
+    """The largest R-hat overstates the shortfall, and so does the poorer tuning of early sweeps."""
+    if kept < 1.5 * DEFAULT_DRAWS:
+        return int(kept * np.clip(0.6 * (shortfall - 1) + 0.05, 0.2, 0.7))
+    return int(kept * np.clip(1.15 * shortfall - 1, 0.2, 0.35))
 
 
 def _shortfall(diagnostics: pd.DataFrame, rough: bool) -> float:
