@@ -33,7 +33,7 @@ _COARSE_STEP = 0.5
 
 @dataclass(frozen=True)
 class Variant:
-    """Two rates are multiplied by `infectivity` and `recall`, and a share of immunity is lost.
+    """Rates are changed by `infectivity` and `recall`, and a share of immunity is lost.
 
     If `fitted`, each person has the three that the fit gives a later infection of theirs.
     """
@@ -91,8 +91,8 @@ class Exposure:
             before = part.as_first(before)
         curve = immunity.restartable(before.ode)
         rates = {
-            rate: before[rate] * mechanisms[name]
-            for name, rate in immunity.scaled.items()
+            rate: before[rate] * mechanisms[name] ** power
+            for rate, (name, power) in immunity.powers.items()
             if rate in curve.varying
         }
         later = replace(before, curve=curve, events=NO_EVENTS)

@@ -16,6 +16,8 @@ from bayescov.model.choosing import choose_settings
 from bayescov.model.graph import pymc_model
 from bayescov.model.model import Model
 from bayescov.model.settings import HierarchicalSettings
+from bayescov.prediction.course import follow
+from bayescov.prediction.exposure import Exposure, Variant
 
 DAYS = np.arange(2.0, 14)
 RATES = simulated.MEANS + simulated.SDS * np.random.default_rng(0).standard_normal((6, 3))
@@ -133,6 +135,38 @@ def test_the_virus_grows_through_the_delay_where_one_cell_is_detectable(limit, h
         since = days - simulated.DELAY + lead
         right = simulated.log_load(since, growth, p_B, d_I, start, cells=cells)
         np.testing.assert_allclose(loads, right, atol=0.01)
+
+
+def test_recall_brings_the_late_response_forward_in_fits_and_predictions():
+    cohort, settings = problem("general", {"id": "a", "n": [1, 2]}, infection="n")
+    settings = settings.changed(constants=settings.constants | {"head_start": 0})
+    model, escape, recall = Model.of(cohort, settings), 0.9, 3.0
+    rates = np.array([0.6, -8.5, 0.3])  # so low a p_B that the late response ends the infection
+    growth, p_B, d_I = 10**rates
+    shared = {"log10_d_I": rates[2], "log10_p_W": -5, "log10_recall": np.log10(recall)}
+    shared |= {"escape": escape, "log10_infectivity": 0, "log10_wander_memory": 0}
+    shared |= {"noise_by_load": 0, "wander_share": 0.5}
+    draws = people_with(np.tile(rates, (2, 1))).drop_vars("d_I")
+    draws = draws.assign({name: ("draw", [float(x)]) for name, x in shared.items()})
+    infections = model.infections(cohort, draws)
+
+    def by_scipy(factor, start):
+        braking = simulated.production(growth, d_I) * factor * p_B / growth + 40 / simulated.S_0
+        peak, late_day = np.log1p(15 / braking) / growth, 8 / factor
+
+        def response(t):
+            x = max(t - peak, 0) / late_day
+            return 5 * 6 * x**5 / (1 + x**6) ** 2 / late_day
+
+        days = DAYS - simulated.DELAY
+        return simulated.log_load(days, growth, factor * p_B, d_I, start, response=response)
+
+    later = by_scipy(recall, simulated.later_start(10**rates, escape, np.nan))
+    right = [by_scipy(1, simulated.NAIVE), later]
+    assert_same_loads(model.swab_law(infections, cohort).expected, right)
+    first = follow(infections.flattened().of_people(np.array([0])), np.array([90.0]))
+    predicted = Exposure.after(model, first).course(Variant(fitted=True), DAYS)
+    assert_same_loads(np.log10(predicted.load), later)
 
 
 @pytest.mark.parametrize(("gap", "estimated"), [(180, {"d_B", "late_day"}), (None, set())])

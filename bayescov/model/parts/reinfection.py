@@ -1,7 +1,7 @@
 """What a later infection takes over from the one before.
 
 It starts from the states that the earlier one left after the interval, less the share `escape` of
-its immunity, with two rates multiplied by `recall` and `infectivity`. Without a known interval,
+its immunity, with its rates changed by `recall` and `infectivity`. Without a known interval,
 immunity has settled and the other states have recovered. Where the earlier infection was not
 observed, a first infection with the later one's own rates stands in.
 """
@@ -49,12 +49,19 @@ class Immunity(Section):
     escape_on: str = "B"
     threshold: Expression = "B_thres"  # the level at which that state settles
     recall_on: str = "p_B"
+    recall_shortens: str | None = None  # a time, which recall divides
     infectivity_on: str = "beta_0"
 
     @property
     def scaled(self) -> dict[str, str]:
         """The parameter that each of two mechanisms multiplies."""
         return {"recall": self.recall_on, "infectivity": self.infectivity_on}
+
+    @property
+    def powers(self) -> dict[str, tuple[str, int]]:
+        """For each parameter that a later infection changes, the mechanism and its power."""
+        times = {self.recall_shortens: ("recall", -1)} if self.recall_shortens else {}
+        return {rate: (name, 1) for name, rate in self.scaled.items()} | times
 
     def has_threshold(self, system: Algebra) -> bool:
         if not isinstance(system, System) or self.escape_on not in system.states:
@@ -77,7 +84,7 @@ class Immunity(Section):
     def restartable(self, curve: OdeCurve) -> OdeCurve:
         """With a parameter for the start of each carried state."""
         starts = {state: _start_of(state) for state in curve.system.carried}
-        scaled = [name for name in self.scaled.values() if name in curve.system.parameters]
+        scaled = [name for name in self.powers if name in curve.system.parameters]
         return curve.extended(*scaled, *starts.values(), initial=starts)
 
     def settled(self, first_curve: Curve, earlier: Infections) -> dict[str, Array]:
@@ -109,10 +116,8 @@ class ReinfectionSettings(Immunity, PartSettings):
     def check(self, settings: "HierarchicalSettings") -> None:
         system = settings.ode("[reinfection]")
         lacking = [need for need in self.missing_from(system) if "infected" not in need]
-        if self.recall_on not in system.parameters:
-            lacking.append(f"a parameter {self.recall_on}")
-        if self.waning and self.waning_on not in system.parameters:
-            lacking.append(f"a parameter {self.waning_on}")
+        named = self.recall_on, self.recall_shortens, self.waning_on if self.waning else None
+        lacking += [f"a parameter {n}" for n in named if n and n not in system.parameters]
         if lacking:
             raise ValueError(f"[reinfection] needs equations with {' and '.join(lacking)}")
 
@@ -206,7 +211,8 @@ class Reinfection(Regression):
     def log10_factors(self, variables: Variables, cohort: Cohort) -> dict[str, Array]:
         mechanisms = self._mechanisms(variables, cohort)
         later = Links.of(cohort).later.astype(float)
-        return {rate: later * mechanisms[name] for name, rate in self.settings.scaled.items()}
+        powers = self.settings.powers.items()
+        return {rate: later * power * mechanisms[name] for rate, (name, power) in powers}
 
     @cached_property
     def _fading_curve(self) -> OdeCurve:
@@ -228,7 +234,7 @@ class Reinfection(Regression):
     def as_first(self, infections: Infections) -> Infections:
         """The same people, with their own rates."""
         own = replace(infections, values={**infections.values, **infections.own}, events=NO_EVENTS)
-        rates = self.settings.scaled.values()
+        rates = self.settings.powers
         return own.with_values({r: self.first_curve.value_of(r, own.own, own.xp) for r in rates})
 
     def act(self, variables: Variables, cohort: Cohort, infections: Infections) -> Infections:
