@@ -57,7 +57,7 @@ def test_power_is_that_of_people_simulated_independently(tmp_path):
 
 def test_a_shorter_follow_up_has_a_line_of_its_own():
     """The run's line, through all days, shows no effect; the first days' swabs do."""
-    run = line_run(1.6, 1.0, people=150, days=[0, 1, 2, 3, 4, 7])
+    run = line_run(1.6, 1.0, people=400, days=[0, 1, 2, 3, 4, 7])
     schedules = ["0,1,2,3,4", "0,1,2,3,4,7"]
     result = bayescov.plan(run, people=20, schedule=schedules, arm=DRUG, progress=False)
     short, long = (row for _, row in result.table.iterrows())
