@@ -169,6 +169,17 @@ def test_recall_brings_the_late_response_forward_in_fits_and_predictions():
     assert_same_loads(np.log10(predicted.load), later)
 
 
+def test_other_equations_need_no_late_response_unless_recall_is_to_shorten_it(tmp_path):
+    path = tmp_path / "own.toml"
+    path.write_text('based_on = "general"\nsystem = "extended"\n')
+    assert problem(path, {"id": [*"ab"]})[1].reinfection is None
+    pair = {"id": "a", "n": [1, 2]}
+    with pytest.raises(bayescov.InputError, match="recall_shortens names late_day"):
+        problem(path, pair, infection="n")
+    path.write_text(path.read_text() + 'without = ["reinfection.recall_shortens"]\n')
+    assert problem(path, pair, infection="n")[1].reinfection.powers.keys() == {"p_B", "beta_0"}
+
+
 @pytest.mark.parametrize(("gap", "estimated"), [(180, {"d_B", "late_day"}), (None, set())])
 def test_waning_is_never_estimated_against_an_assumed_late_response(gap, estimated):
     table = {"id": [*"aabb"], "n": [1, 2, 1, 2], "gap": [None, gap, None, gap]}

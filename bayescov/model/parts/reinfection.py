@@ -116,13 +116,21 @@ class ReinfectionSettings(Immunity, PartSettings):
     def check(self, settings: "HierarchicalSettings") -> None:
         system = settings.ode("[reinfection]")
         lacking = [need for need in self.missing_from(system) if "infected" not in need]
-        named = self.recall_on, self.recall_shortens, self.waning_on if self.waning else None
-        lacking += [f"a parameter {n}" for n in named if n and n not in system.parameters]
+        if self.recall_on not in system.parameters:
+            lacking.append(f"a parameter {self.recall_on}")
+        if self.waning and self.waning_on not in system.parameters:
+            lacking.append(f"a parameter {self.waning_on}")
         if lacking:
             raise ValueError(f"[reinfection] needs equations with {' and '.join(lacking)}")
 
     def adapt(self, settings: "HierarchicalSettings", cohort: Cohort) -> "HierarchicalSettings":
         links = Links.of(cohort)
+        # Not in `check`: other equations inherit this key, which matters only to later infections.
+        if links.later.any() and self.recall_shortens not in (None, *settings.system.parameters):
+            raise InputError(
+                f"[reinfection] recall_shortens names {self.recall_shortens}, which the equations "
+                'lack. Name another time, or add without = ["reinfection.recall_shortens"].'
+            )
         assumed = self.waning_on not in (*settings.varying, *settings.constants)
         if self.waning and assumed and np.isfinite(links.interval[links.later]).any():
             # Also within infections, or other rates would make up for it and move the threshold.
